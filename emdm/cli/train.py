@@ -63,7 +63,7 @@ def command(inputs: tuple[str, ...], output: str, credit: str | None, **options:
     if course.denoise and course.origin is None:
         raise UsageError("--denoise adds to a model; name one with --from")
     if course.size and not course.is_new:
-        raise UsageError("a model that training goes on from keeps its size; leave out --size or --from")
+        raise UsageError("--size is for a new model, and --from goes on with an old one; leave out one of them")
     if Path(output).suffix.lower() != ".npz":
         raise UsageError("a model is written as an .npz file; end the name in .npz", output)
     paths = find_material(inputs)

@@ -15,10 +15,13 @@ LARGEST = 30  # what a model file may hold
 
 
 class Adam:
-    """Leaves are stored as whole numbers, so the optimiser keeps finer copies of its own."""
+    """Leaves are stored as whole numbers, so the optimiser keeps finer copies of its own.
 
-    def __init__(self, arrays: Sequence[NDArray]) -> None:
-        self._arrays = arrays
+    `decay` draws them toward zero (Loshchilov and Hutter, 2019), so that a leaf which few pixels reach cannot wander.
+    """
+
+    def __init__(self, arrays: Sequence[NDArray], decay: float = 0) -> None:
+        self._arrays, self._decay = arrays, decay
         self._values = [(array * ROW_UNIT if _is_table(array) else array).astype(np.float32) for array in arrays]
         self._means, self._squares = ([np.zeros_like(value) for value in self._values] for _ in range(2))
         self._averages = [value.copy() for value in self._values]
@@ -37,7 +40,8 @@ class Adam:
             gradient = gradient / max(norm, 1)
             mean += (1 - MOMENTUM) * (gradient - mean)
             square += (1 - MEMORY) * (gradient**2 - square)
-            value -= rate * (1 if _is_table(array) else SHARED_RATE) * mean / (np.sqrt(square) + 1e-7)
+            direction = mean / (np.sqrt(square) + 1e-7)
+            value -= rate * (direction + self._decay * value if _is_table(array) else SHARED_RATE * direction)
             value.clip(-LARGEST, LARGEST, out=value)
         for average, value in zip(self._averages, self._values, strict=True):
             average += (value - average) / min(1 + self._steps / 4, LONGEST_AVERAGE)

@@ -14,7 +14,7 @@ from emdm.learn.tape import Tape, Workspace
 from emdm.models.forest import ForestModel, Round
 
 SHAPE = HEIGHT, CROPS * WIDTH
-EARLY_ROUNDS = 0.2  # the weight of an earlier round's own loss, which keeps what the next round looks at a picture
+EARLY_ROUNDS = 0.05  # the weight of an earlier round's own loss, which keeps what the next round looks at a picture
 
 # Each pixel's weight in its crop's mean. The seams between crops are no natural edges, so they do not count.
 MEAN = np.zeros((HEIGHT, CROPS, WIDTH), np.float32)

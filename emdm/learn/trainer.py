@@ -26,7 +26,8 @@ FULL_RATE_TREES = 12  # the leaves of all trees move at once, so a larger forest
 # Of the loss. Faint noise shows most in flat areas, and a real camera's pictures are soft, so their errors are small.
 NEW_FLOOR, NOISE_FLOOR, REFIT_FLOOR = 5e-5, 1e-5, 3e-6
 WARM_UP = 30  # steps
-GROWING = 0.5  # the share of the budget in which trees are grown
+LEAF_DECAY = 0.01  # in new rounds. A refit has none, since zero is not where it started
+GROWING, FALLING = 0.3, 0.5  # the first share of the budget, in which trees grow, and the last, in which the rate falls
 REFIT_STEPS_PER_TREE = 80
 MOST_THREADS = 8  # each has its own batch and 70 MB of planes
 BATCHES_PER_TREE = 24, 96  # with a short and a long budget
@@ -70,7 +71,7 @@ class Trainer:
         self._tests = Batches(store, split[1][:MOST_SCORED], noisy=noisy, vary=new)
         self._rounds = learned_rounds(self._model, noisy)
         self._arrays = learned_arrays(self._model, noisy)
-        self._adam = Adam(self._arrays)
+        self._adam = Adam(self._arrays, LEAF_DECAY if new else 0)
         self._firsts = [0] * len(self._rounds) if new else [len(round_.feature) for round_ in model.rounds]
         self._trees = min(len(r.feature) - first for r, first in zip(self._rounds, self._firsts, strict=True))
         self._grown = 0  # of the `_trees` that are to grow in each round, after its `_firsts`
@@ -113,7 +114,7 @@ class Trainer:
         return self._grown < self._trees and due >= self._grown + 0.5
 
     def _rate(self, done: float) -> float:
-        falling = min((1 - done) / (1 - GROWING), 1) * (1 - done / 2)
+        falling = min((1 - done) / FALLING, 1) * (1 - done / 2)
         rate = NEW_RATE * min(FULL_RATE_TREES / self._trees, 1) if self._new else REFIT_RATE
         return rate * min((self._steps + 1) / WARM_UP, 1) * falling
 

@@ -15,7 +15,7 @@ from emdm.models.archive import Archive, DamagedError
 FEATURES = {"plain": 47, "noise": 33}
 OUTPUTS, CONSTANTS, PER_SWEEP = 32, 3, 6
 NEVER = 127  # the threshold of a node that asks nothing: no feature is greater
-MOST_ROUNDS, MOST_TREES, MOST_SWEEPS, DEPTHS = 6, 64, 6, range(1, 8)
+MOST_ROUNDS, MOST_TREES, MOST_SWEEPS, DEPTHS = 8, 64, 6, range(1, 8)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,12 +31,22 @@ class Vectors:
         return self.shuffle(vector, vector, [0] * self.lanes)
 
     def transpose(self, rows: Sequence[ir.Value]) -> Sequence[ir.Value]:
-        """A square of 2ⁿ vectors is transposed by n perfect shuffles."""
-        half = self.lanes // 2
-        zips = [[lane // 2 + lane % 2 * self.lanes + start for lane in range(self.lanes)] for start in (0, half)]
-        for _ in range(half.bit_length()):
-            rows = [self.shuffle(rows[n], rows[n + half], picks) for n in range(half) for picks in zips]
-        return rows
+        """A square of sixteen vectors: first each block of 4×4 numbers, then the 4×4 blocks themselves.
+
+        Shuffles that stay inside a group of four lanes, or that move whole groups, are single instructions on AVX2.
+        """
+        groups = range(0, self.lanes, 4)
+        inside = [[g + half + n + side for g in groups for n in (0, 1) for side in (0, self.lanes)] for half in (0, 2)]
+        whole = [[half + g + side + n for g in (0, 4) for side in (0, self.lanes) for n in range(4)] for half in (0, 8)]
+
+        def transposed(four: Sequence[ir.Value], zips: list[list[int]]) -> Sequence[ir.Value]:
+            for _ in range(2):
+                four = [self.shuffle(four[n], four[n + 2], picks) for n in (0, 1) for picks in zips]
+            return four
+
+        blocks = [transposed(rows[first : first + 4], inside) for first in groups]
+        columns = [transposed(four, whole) for four in zip(*blocks, strict=True)]
+        return [column for four in zip(*columns, strict=True) for column in four]
 
     def op_add(self, a: ir.Value, b: ir.Value) -> ir.Value:
         return self.builder.add(a, b) if a.type.element == I8 else self.builder.fadd(a, b, flags=FLAGS)

@@ -238,7 +238,10 @@ def find_leaves(feature, threshold, features):
 
 def predict(round_, features):
     trees = zip(round_.feature, round_.threshold, round_.leaves / 1024, strict=True)
-    return np.moveaxis(round_.bias + sum(leaves[find_leaves(*splits, features)] for *splits, leaves in trees), -1, 0)
+    summed = 0
+    for *splits, leaves in trees:
+        summed = np.clip(summed + leaves[find_leaves(*splits, features)], -32, 32 - 1 / 1024)
+    return np.moveaxis(round_.bias + summed, -1, 0)
 
 
 def solve(round_, z, y, channel, v, frame, tilts, spread=None):

@@ -3,6 +3,8 @@
 Each step of the oracle is fed the kernels' own earlier results, since one rounding can send a pixel to another leaf.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -75,6 +77,15 @@ def test_plain_rounds(pattern):
         assert_agree(run(outcome.rgb), oracle.uncurve(v), 1e-5)
 
 
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_leaves_that_add_up_to_too_much_keep_their_sign(sign):
+    run = Run("RGGB")
+    round_ = run.model.rounds[0]
+    round_ = replace(round_, leaves=np.full_like(round_.leaves, sign * 20_000), bias=np.zeros_like(round_.bias))
+    answers = run(demosaic(*run.inputs, "bayer", [round_])[0].answers)
+    assert_agree(answers, np.full_like(answers, sign * 32), 1e-3)
+
+
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_noise_rounds(pattern):
     run = Run(pattern)
@@ -100,11 +111,11 @@ def test_noise_rounds(pattern):
     assert_agree(run(restore(Mosaic(*run.inputs), outcomes[-1].rgb, plain, noise)), expected, 1e-5)
 
 
-@pytest.mark.parametrize("shape", [SHAPE, (101, 77)])
+@pytest.mark.parametrize("shape", [SHAPE, (141, 117)])
 @pytest.mark.parametrize("in_legs", [False, True])
 def test_streaming_gives_what_whole_planes_give(shape, in_legs):
     run = Run("GRBG")
-    first, *_, last = demosaic(*run.inputs, "bayer", run.model.rounds)
+    first, *_, last = demosaic(*run.inputs, "bayer", run.model.rounds * 2)
     rgb, stops = last.rgb, [first.v[0], last.answers[0]] if in_legs else []
     stream, out = Stream(*run.inputs, rgb, stops), np.full((3, *shape), np.nan, np.float32)
     part, inner = np.s_[: shape[0], : shape[1]], np.s_[:, stream.reach : -stream.reach, stream.reach : -stream.reach]

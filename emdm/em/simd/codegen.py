@@ -153,7 +153,7 @@ class _Loop(Vectors):
         """One vector addition per pixel and pick, then a transposition from pixels to pairs of columns."""
         row_type, sums = ir.VectorType(I16, ROW_LENGTH), []
         for picked in self.picked_rows(table, rows, picks, 2):
-            sums.append(reduce(self.builder.add, (self.load(row_type, row) for row in picked)))
+            sums.append(reduce(self.saturating_add, (self.load(row_type, row) for row in picked)))
         return self.transpose([self.builder.bitcast(row, self.of(I32)) for row in sums])
 
     def op_column(self, pairs: Any, column: int) -> ir.Value:

@@ -145,6 +145,9 @@ def to_byte(x: Plane) -> Plane:
 
 
 def sum_rows(table: Plane, rows: int, picks: Sequence[Plane]) -> Iterator[Plane]:
-    """The columns of Σ_t table[t, picks[t]], for an int16 table of the shape (len(picks), rows, ROW_LENGTH)."""
+    """The columns of Σ_t table[t, picks[t]], for an int16 table of the shape (len(picks), rows, ROW_LENGTH).
+
+    The running sum saturates. If it wrapped round, a weight of next to nothing would turn into a huge one.
+    """
     summed = node("sum_rows", (table.args[0], rows, tuple(pick.args[0] for pick in picks)))
     return (node("column", (summed, column)) for column in range(ROW_LENGTH))

@@ -48,6 +48,9 @@ class Vectors:
         columns = [transposed(four, whole) for four in zip(*blocks, strict=True)]
         return [column for four in zip(*columns, strict=True) for column in four]
 
+    def saturating_add(self, a: ir.Value, b: ir.Value) -> ir.Value:
+        return self._intrinsic("sadd.sat", a, b)
+
     def op_add(self, a: ir.Value, b: ir.Value) -> ir.Value:
         return self.builder.add(a, b) if a.type.element == I8 else self.builder.fadd(a, b, flags=FLAGS)
 
@@ -123,6 +126,7 @@ class Vectors:
         return self.builder.bitcast(x, self.of(element))
 
     def _intrinsic(self, name: str, *args: ir.Value) -> ir.Value:
-        module, name = self.builder.module, f"llvm.{name}.v{self.lanes}f32"
-        signature = ir.FunctionType(self.of(F32), [self.of(F32)] * len(args))
+        module, kind = self.builder.module, args[0].type
+        name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+        signature = ir.FunctionType(kind, [kind] * len(args))
         return self.builder.call(module.globals.get(name) or ir.Function(module, signature, name), args)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import product
 
 from llvmlite import ir
 
@@ -35,17 +36,8 @@ class Vectors:
 
         Shuffles that stay inside a group of four lanes, or that move whole groups, are single instructions on AVX2.
         """
-        groups = range(0, self.lanes, 4)
-        inside = [[g + half + n + side for g in groups for n in (0, 1) for side in (0, self.lanes)] for half in (0, 2)]
-        whole = [[half + g + side + n for g in (0, 4) for side in (0, self.lanes) for n in range(4)] for half in (0, 8)]
-
-        def transposed(four: Sequence[ir.Value], zips: list[list[int]]) -> Sequence[ir.Value]:
-            for _ in range(2):
-                four = [self.shuffle(four[n], four[n + 2], picks) for n in (0, 1) for picks in zips]
-            return four
-
-        blocks = [transposed(rows[first : first + 4], inside) for first in groups]
-        columns = [transposed(four, whole) for four in zip(*blocks, strict=True)]
+        blocks = [self._transpose_four(rows[first : first + 4], 1) for first in range(0, self.lanes, 4)]
+        columns = [self._transpose_four(four, 4) for four in zip(*blocks, strict=True)]
         return [column for four in zip(*columns, strict=True) for column in four]
 
     def saturating_add(self, a: ir.Value, b: ir.Value) -> ir.Value:
@@ -110,6 +102,17 @@ class Vectors:
         series = self._polynomial(self.op_mul(t, t), [2 / math.log(2) / n for n in (1, 3, 5, 7)])
         return self.op_add(builder.sitofp(exponent, self.of(F32)), self.op_mul(t, series))
 
+    def _transpose_four(self, rows: Sequence[ir.Value], width: int) -> Sequence[ir.Value]:
+        """Transpose each 4×4 square of items that are `width` lanes wide, by two perfect shuffles."""
+        squares = range(0, self.lanes, 4 * width)
+        zips = [
+            [s + item * width + side + n for s, item, side, n in product(squares, half, (0, self.lanes), range(width))]
+            for half in ((0, 1), (2, 3))
+        ]
+        for _ in range(2):
+            rows = [self.shuffle(rows[n], rows[n + 2], picks) for n in (0, 1) for picks in zips]
+        return rows
+
     def _round(self, x: ir.Value) -> tuple[ir.Value, ir.Value]:
         """The nearest whole number, as a float and in the low bits of an integer: adding 1.5·2²³ leaves no fraction."""
         big = self.constant(1.5 * 2**MANTISSA_BITS)
@@ -126,7 +129,7 @@ class Vectors:
         return self.builder.bitcast(x, self.of(element))
 
     def _intrinsic(self, name: str, *args: ir.Value) -> ir.Value:
-        module, kind = self.builder.module, args[0].type
+        kind = args[0].type
         name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
         signature = ir.FunctionType(kind, [kind] * len(args))
-        return self.builder.call(module.globals.get(name) or ir.Function(module, signature, name), args)
+        return self.builder.call(self.builder.module.declare_intrinsic(name, fnty=signature), args)

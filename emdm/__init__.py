@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from emdm.errors import EmdmError
+from emdm.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from emdm.api import convert, demosaic, load_model, read
 
 __all__ = ["EmdmError", "convert", "demosaic", "load_model", "read"]
-__version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:

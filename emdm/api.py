@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from emdm import models
 from emdm.errors import PathLike
-from emdm.solvers import choose_solver
 
 if TYPE_CHECKING:
     import numpy as np
@@ -64,7 +63,7 @@ def demosaic(
 
     chosen: Any = model  # only `choose_solver` looks at it
     return arrays.demosaic(
-        mosaic, pattern, choose_solver,
+        mosaic, pattern,
         model=chosen, linear=linear, white=white, gains=gains, denoise=denoise, noise=noise, jobs=jobs,
     )  # fmt: skip
 
@@ -77,7 +76,7 @@ def convert(source: PathLike, target: PathLike | None = None, **options: Any) ->
     """
     from emdm.batch import convert_one
 
-    return convert_one(source, target, choose_solver, **options)
+    return convert_one(source, target, **options)
 
 
 def read(path: PathLike, **overrides: Any) -> Capture:

@@ -1,8 +1,9 @@
-"""Which solver serves which model. Lower packages are handed `choose_solver`, so that none imports both solvers."""
+"""Which solver serves which model. Nothing else needs to know that there are two."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from emdm import models
@@ -16,6 +17,11 @@ if TYPE_CHECKING:
 
 
 def choose_solver(model: PathLike | models.Model, pattern: Pattern, noise: Noise | None = None) -> Solver:
+    """Most files of a folder want the same solver, so those of shipped models are kept. A file may have changed."""
+    return (_kept if isinstance(model, str) and model in models.NAMES else _made)(model, pattern, noise)
+
+
+def _made(model: PathLike | models.Model, pattern: Pattern, noise: Noise | None) -> Solver:
     from emdm.models.forest import ForestModel
 
     loaded = models.load(model, pattern.family)
@@ -31,6 +37,9 @@ def choose_solver(model: PathLike | models.Model, pattern: Pattern, noise: Noise
         assert isinstance(default, ForestModel)
         loaded = replace(loaded, noise_rounds=default.noise_rounds)
     return ForestSolver(loaded, noise)
+
+
+_kept = lru_cache(4)(_made)
 
 
 def explain(model: PathLike | models.Model, pattern: Pattern, mosaic: NDArray) -> tuple[NDArray, NDArray, NDArray]:

@@ -22,3 +22,11 @@ def real_data():
 def _no_personal_config(monkeypatch, tmp_path_factory):
     monkeypatch.delenv("EMDM_CONFIG", raising=False)
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.getbasetemp() / "no-config"))
+
+
+@pytest.fixture
+def bilinear(monkeypatch):
+    """Every model is a plain interpolation with small tiles, for tests of what happens before and after it."""
+    from tests.synthetic import Bilinear
+
+    monkeypatch.setattr("emdm.solvers.choose_solver", lambda model, pattern, noise=None: Bilinear(pattern, noise))

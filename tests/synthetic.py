@@ -183,7 +183,3 @@ class Bilinear:
             own = channels == channel
             total, weight = (correlate(part.astype(float), np.outer(tent, tent)) for part in (samples * own, own))
             plane[:] = np.where(own, samples, total / np.maximum(weight, 1e-9))
-
-
-def bilinear_solvers(model, pattern, noise):
-    return Bilinear(pattern, noise)

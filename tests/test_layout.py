@@ -12,18 +12,21 @@ PACKAGE = Path(emdm.__file__).parent
 # Each part may import these, and whatever they may.
 MAY_IMPORT = {
     "errors": [],
+    "version": [],
     "cfa": ["errors"],
+    "simd": [],
+    "settings": ["errors"],
     "capture": ["cfa"],
     "models": ["cfa"],
-    "em": ["models"],
-    "develop": ["capture", "em"],
-    "export": ["capture"],
+    "em": ["models", "simd"],
+    "develop": ["capture", "settings", "solvers"],
+    "export": ["capture", "version"],
     "batch": ["develop", "export"],
     "paper": ["em"],
     "quality": ["develop"],
     "learn": ["paper", "quality"],
     "solvers": ["paper"],
-    "api": ["batch", "solvers"],
+    "api": ["batch"],
     "cli": ["api", "learn"],
     "__init__": ["api"],
     "__main__": ["cli"],
@@ -43,7 +46,7 @@ def imported_parts(file):
             names = [f"{statement.module}.{alias.name}" for alias in statement.names]
         else:
             continue
-        yield from (name.split(".")[1] for name in names if name.startswith("emdm.") and name != "emdm.__version__")
+        yield from (name.split(".")[1] for name in names if name.startswith("emdm."))
 
 
 @pytest.mark.parametrize("part", sorted({path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}))
@@ -51,12 +54,6 @@ def test_imports_point_one_way(part):
     files = [PACKAGE / part] if part.endswith(".py") else (PACKAGE / part).rglob("*.py")
     may = allowed(part.removesuffix(".py"))
     assert [(file.name, other) for file in files for other in imported_parts(file) if other not in may] == []
-
-
-def test_the_vector_compiler_knows_nothing_of_demosaicing():
-    for file in (PACKAGE / "em" / "simd").glob("*.py"):
-        modules = {s.module for s in ast.walk(ast.parse(file.read_text("utf-8"))) if isinstance(s, ast.ImportFrom)}
-        assert all(m.startswith(("emdm.em.simd", "emdm.em.scratch")) for m in modules if m.startswith("emdm"))
 
 
 def test_the_public_names():

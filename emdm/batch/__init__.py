@@ -8,15 +8,11 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from emdm.errors import InputError, PathLike, UsageError
 
-if TYPE_CHECKING:
-    from emdm.em.tiles import SolverChoice
 
-
-def convert_one(source: PathLike, target: PathLike | None, solvers: SolverChoice, **options: object) -> Path:
+def convert_one(source: PathLike, target: PathLike | None, **options: object) -> Path:
     """Convert one file as the command would, and return the output's path. A failure raises its EmdmError.
 
     `target` is a file, a folder, or None for beside the source. A config is read only if `config` names one.
@@ -37,9 +33,9 @@ def convert_one(source: PathLike, target: PathLike | None, solvers: SolverChoice
     if plan.jobs and (address := policy.get("scheduler")):
         from emdm.batch.cluster import run_on_cluster
 
-        (report,) = run_on_cluster(plan.jobs, address, lambda: solvers)
+        (report,) = run_on_cluster(plan.jobs, address)
     else:
-        (report,) = plan.settled or [job.run(Decoder(), solvers) for job in plan.jobs]
+        (report,) = plan.settled or [job.run(Decoder()) for job in plan.jobs]
     if report.error:
         raise report.error
     return Path(str(report.output))

@@ -9,14 +9,11 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from emdm.batch.decoder import SpawnedDecoder
 from emdm.batch.job import Job, Report
 from emdm.errors import EmdmError, UsageError, import_extra
-
-if TYPE_CHECKING:
-    from emdm.em.tiles import SolverChoice
 
 CONNECT_PATIENCE = 3  # seconds
 ANSWER_PATIENCE = 30  # seconds that a busy scheduler may take to answer
@@ -27,12 +24,12 @@ _worker_thread = threading.local()
 News = SimpleQueue[tuple[int, Report] | BaseException]
 
 
-def run_on_cluster(jobs: Sequence[Job], address: str, load_solvers: Callable[[], SolverChoice]) -> Iterator[Report]:
+def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Report]:
     """Reports in the order of finishing. Dask gives a dead worker's files to another."""
     client = _connect(address)
     news: News = SimpleQueue()
     waiting = dict(enumerate(job.report for job in jobs))
-    threading.Thread(target=_dispatch, args=(client, jobs, load_solvers, news), daemon=True).start()
+    threading.Thread(target=_dispatch, args=(client, jobs, news), daemon=True).start()
     try:
         while waiting:
             index, report = _next_report(client, news)
@@ -55,7 +52,7 @@ def _connect(address: str) -> Any:
         raise UsageError(f"cannot reach a Dask scheduler at {address}; {advice}") from None
 
 
-def _dispatch(client: Any, jobs: Sequence[Job], load_solvers: Callable[[], SolverChoice], news: News) -> None:
+def _dispatch(client: Any, jobs: Sequence[Job], news: News) -> None:
     from joblib import Parallel, delayed
     from joblib._dask import DaskDistributedBackend
 
@@ -70,7 +67,7 @@ def _dispatch(client: Any, jobs: Sequence[Job], load_solvers: Callable[[], Solve
 
     try:
         parallel = Parallel(-1, Backend(client=client), "generator_unordered", batch_size=1, pre_dispatch="all")
-        tasks = (delayed(_convert)(index, _for_worker(job), load_solvers) for index, job in enumerate(jobs))
+        tasks = (delayed(_convert)(index, _for_worker(job)) for index, job in enumerate(jobs))
         for result in parallel(tasks):
             news.put(result)
     except BaseException as error:
@@ -110,7 +107,7 @@ def _as_spelled(report: Report, sent: Report) -> Report:
     return replace(report, input=sent.input, output=sent.output, error=error)
 
 
-def _convert(index: int, job: Job, load_solvers: Callable[[], SolverChoice]) -> tuple[int, Report]:
+def _convert(index: int, job: Job) -> tuple[int, Report]:
     if not hasattr(_worker_thread, "decoder"):
         _worker_thread.decoder = SpawnedDecoder()
-    return index, job.run(_worker_thread.decoder, load_solvers())
+    return index, job.run(_worker_thread.decoder)

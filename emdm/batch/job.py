@@ -25,7 +25,6 @@ from emdm.export.atomic import atomic_write, check_writable, explained, is_strea
 if TYPE_CHECKING:
     from emdm.capture.capture import Capture
     from emdm.capture.picture import Picture
-    from emdm.em.tiles import SolverChoice
 
 STANDARD_OUTPUT = "-"
 
@@ -113,14 +112,14 @@ class Job:
             self._stamp = Stamp(origin, state, content, stamps.settings_digest(self.recipe, Path(source)))
             self.report.facts = Facts.of(self._capture.metadata)
 
-    def develop(self, solvers: SolverChoice) -> None:
+    def develop(self) -> None:
         capture, self._capture = self._capture, None  # so the mosaic is gone before the picture is written
         if capture is None or self.report.status:
             return
         with self.report.recording():
             from emdm.develop import develop
 
-            self._picture = picture = develop(capture, self.recipe.settings_for(capture), solvers, self._threads())
+            self._picture = picture = develop(capture, self.recipe.settings_for(capture), self._threads())
             self.report.model = picture.model if picture.model in (None, "libraw") else self.recipe.model.spelling
             self.report.notes, self.report.warnings = picture.notes, picture.warnings
 
@@ -134,9 +133,9 @@ class Job:
                 export.write(picture, file, self.recipe.encoding, str(self._stamp), jobs=self._threads())
             self.report.status = "converted"
 
-    def run(self, decoder: Decoder, solvers: SolverChoice) -> Report:
+    def run(self, decoder: Decoder) -> Report:
         self.read(decoder)
-        self.develop(solvers)
+        self.develop()
         self.write()
         return self.report
 

@@ -9,9 +9,9 @@ from typing import Any
 from emdm import models
 from emdm.batch import values
 from emdm.cfa import Pattern
-from emdm.develop.settings import BITS, COLOR_SPACE_NAMES, MOST_STOPS, WHITE_BALANCE_MODES
 from emdm.errors import UsageError
 from emdm.export.formats import COMPRESSIONS, FORMATS
+from emdm.settings import BITS, COLOR_SPACE_NAMES, MOST_STOPS, WHITE_BALANCE_MODES
 
 # Parsed values by long name. An option that nobody gave is absent.
 Options = Mapping[str, Any]

@@ -2,36 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from typing import TYPE_CHECKING
+from functools import cache, partial
+from importlib import import_module
 
 from emdm.batch.decoder import SpawnedDecoder
 from emdm.batch.job import Job, Report
 
-if TYPE_CHECKING:
-    from emdm.em.tiles import SolverChoice
 
-
-def run_here(
-    jobs: Sequence[Job], decoder: SpawnedDecoder, load_solvers: Callable[[], SolverChoice]
-) -> Iterator[Report]:
-    """`load_solvers` is slow, so it is called while the first file is decoded.
-
-    The caller's thread does nothing but wait, and so hears Ctrl-C at once.
-    """
-    solvers = cache(load_solvers)
+def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Iterator[Report]:
+    """The caller's thread does nothing but wait, and so hears Ctrl-C at once."""
+    warm_up = cache(partial(_warm_up, watched))
 
     def read(job: Job) -> Job:
-        job.read(decoder, meanwhile=solvers)
+        job.read(decoder, meanwhile=warm_up)
         if job is jobs[-1]:
             decoder.close()
         return job
 
     def develop(job: Job) -> Job:
-        if not job.report.status:
-            job.develop(solvers())
+        job.develop()
         return job
 
     def write(job: Job) -> Job:
@@ -42,6 +33,13 @@ def run_here(
     for stage in read, develop, write:
         stream = _one_ahead(map(stage, stream))
     return (job.report for job in stream)
+
+
+def _warm_up(watched: bool) -> None:
+    """Import all that developing needs, numba above all, while the first file is being decoded."""
+    import_module("emdm.develop.pipeline")
+    if watched:
+        import_module("emdm.simd.jit").announce_compiling()
 
 
 def _one_ahead(jobs: Iterator[Job]) -> Iterator[Job]:

@@ -12,9 +12,9 @@ from emdm import models
 from emdm.batch import values
 from emdm.batch.options import Options
 from emdm.capture.capture import Capture, Overrides
-from emdm.develop.settings import Settings
 from emdm.errors import EmdmError, UsageError
 from emdm.export.formats import FORMATS, Encoding
+from emdm.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 
 import click
 
-from emdm import __version__
 from emdm.cli.options import OWNS_PROCESS, complain
 from emdm.errors import EmdmError
+from emdm.version import __version__
 
 INTERRUPTED = 130
 

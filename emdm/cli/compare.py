@@ -12,9 +12,9 @@ import click
 from emdm.batch import values
 from emdm.cli.methods import BASELINES, method_named
 from emdm.cli.options import NOISE, PATH, PATTERN, Parsed, jobs_option
-from emdm.develop.settings import MOST_STOPS
 from emdm.errors import EmdmError, UsageError
 from emdm.export.atomic import atomic_write, check_writable
+from emdm.settings import MOST_STOPS
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -3,17 +3,12 @@
 from __future__ import annotations
 
 from contextlib import closing
-from functools import lru_cache
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from emdm.batch.options import OPTIONS
 from emdm.cli.options import OWNS_PROCESS, PATH, convert_options, given, on_terminal
-
-if TYPE_CHECKING:
-    from emdm.em.tiles import SolverChoice
 
 
 @click.command("convert")
@@ -46,29 +41,13 @@ def command(inputs: tuple[str, ...], **flags: Any) -> None:
             if plan.jobs and (address := policy.get("scheduler")):
                 from emdm.batch.cluster import run_on_cluster
 
-                reporter.follow(run_on_cluster(plan.jobs, address, _load_solvers))
+                reporter.follow(run_on_cluster(plan.jobs, address))
                 plan.clear_leftovers()  # of workers that died on the way
             else:
                 watched = on_terminal() and not policy.get("quiet")
-                reports = run_here(plan.jobs, decoder, _load_solvers_aloud if watched else _load_solvers)
+                reports = run_here(plan.jobs, decoder, watched)
                 owned = click.get_current_context().obj is OWNS_PROCESS
                 reporter.follow(with_flat_memory(reports) if owned and len(plan.jobs) > 1 else reports)
     reporter.sum_up()
     if reporter.counts["failed"]:
         raise SystemExit(1)
-
-
-def _load_solvers() -> SolverChoice:
-    """Import all that developing needs, numba above all, while the first file is being decoded."""
-    from emdm.solvers import choose_solver
-
-    for module in "emdm.develop.pipeline", "joblib":
-        import_module(module)
-    return lru_cache(4)(choose_solver)  # most files of a folder want the same one
-
-
-def _load_solvers_aloud() -> SolverChoice:
-    from emdm.em.simd.jit import announce_compiling
-
-    announce_compiling()
-    return _load_solvers()

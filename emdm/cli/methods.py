@@ -21,8 +21,6 @@ def method_named(
     if name not in NAMES + BASELINES and not Path(name).is_file():
         raise UsageError(f"there is no such method; give {', '.join(NAMES + BASELINES)} or a model file", name)
 
-    from emdm.paper.laroche import laroche
     from emdm.quality.methods import choose_method
-    from emdm.solvers import choose_solver
 
-    return choose_method(name, choose_solver, laroche, denoise=denoise, noise=noise, jobs=jobs)
+    return choose_method(name, denoise=denoise, noise=noise, jobs=jobs)

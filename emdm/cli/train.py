@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emdm import __version__, models
+from emdm import models
 from emdm.batch import values
 from emdm.cli.options import PATH, PATTERN, Parsed, complain, jobs_option
 from emdm.errors import EmdmError, UsageError, printable
 from emdm.export.atomic import atomic_write, check_writable
+from emdm.version import __version__
 
 if TYPE_CHECKING:
     from emdm.learn.boosting import Size

@@ -6,7 +6,7 @@ Importing this package imports nothing heavy. Its functions are loaded when they
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from emdm.develop.settings import Settings
+from emdm.settings import Settings
 
 __all__ = ["NoiseLevel", "Settings", "demosaic", "develop", "find_noise"]
 

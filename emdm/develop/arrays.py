@@ -7,15 +7,16 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from emdm import solvers
 from emdm.capture import Capture, Metadata
 from emdm.capture.layout import assumed_white
 from emdm.cfa import Pattern
 from emdm.develop.noise_level import find_noise
 from emdm.develop.sensor import BRIGHTEST, Sensor
-from emdm.develop.settings import Settings, are_numbers
 from emdm.develop.source import Levels
-from emdm.em.tiles import Floats, SolverChoice, solve_tiles
+from emdm.em.tiles import Floats, solve_tiles
 from emdm.errors import UsageError
+from emdm.settings import Settings, are_numbers
 
 _GAMMA = 2.2
 
@@ -23,7 +24,6 @@ _GAMMA = 2.2
 def demosaic(
     mosaic: ArrayLike,
     pattern: str | Pattern,
-    solvers: SolverChoice,
     *,
     model: str = "default",
     linear: bool = True,
@@ -52,7 +52,7 @@ def demosaic(
         capture = Capture(replace(metadata, white=1.0), _linearized(samples, white))
     level = find_noise(capture, noise) if denoise else None
     to_remove = level.balanced(balance, float(denoise)) if level else None
-    solver = solvers(model, pattern, to_remove)
+    solver = solvers.choose_solver(model, pattern, to_remove)
     levels = Levels(Sensor(capture), balance)
     result = np.empty((*samples.shape, 3), np.float32)
 

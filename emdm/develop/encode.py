@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture.color import Curve
-from emdm.em.simd.jit import jit
 from emdm.em.tiles import Floats
+from emdm.simd.jit import jit
 
 _TERMS = 8
 

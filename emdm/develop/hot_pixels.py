@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.simd.jit import jit
 from emdm.em.tiles import Floats
+from emdm.simd.jit import jit
 
 REACH = 2  # every site of every pattern has neighbours of its own colour this near
 _RATIO = 1.25

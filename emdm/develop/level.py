@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.simd.jit import jit
 from emdm.em.tiles import Floats
+from emdm.simd.jit import jit
 
 
 @jit

@@ -4,18 +4,19 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from emdm import solvers
 from emdm.capture import Capture, Picture
 from emdm.develop.noise_level import find_noise
-from emdm.develop.settings import Settings
 from emdm.develop.sink import Painter, Rendering, output_bits
 from emdm.develop.source import Levels
-from emdm.em.scratch import borrowed
-from emdm.em.tiles import Sink, SolverChoice, solve_tiles
+from emdm.em.tiles import Sink, solve_tiles
+from emdm.settings import Settings
+from emdm.simd.scratch import borrowed
 
 _BAND_PIXELS = 1 << 16
 
 
-def develop(capture: Capture, settings: Settings, solvers: SolverChoice, jobs: int = 1) -> Picture:
+def develop(capture: Capture, settings: Settings, jobs: int = 1) -> Picture:
     metadata = capture.metadata
     # Light above white can be cut off at once, unless the output has room for it.
     headroom = settings.for_editor or metadata.bare or output_bits(capture, settings) == 32
@@ -32,7 +33,7 @@ def develop(capture: Capture, settings: Settings, solvers: SolverChoice, jobs: i
             notes.append(f"noise ({level.origin}): gain {level.gain[1]:.3g}, variance {level.variance[1]:.3g}")
         with ThreadPoolExecutor(1) as meanwhile:
             meanwhile.submit(painter.canvas.claim)
-            solver = solvers(settings.model, metadata.pattern, noise)
+            solver = solvers.choose_solver(settings.model, metadata.pattern, noise)
         solve_tiles(solver, metadata.shape, metadata.pattern, levels.fill, painter, jobs=jobs, window=metadata.window)
     else:
         model = "libraw" if metadata.layout == "other" else None

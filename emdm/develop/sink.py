@@ -11,10 +11,10 @@ from emdm.capture import Capture
 from emdm.capture.color import COLOR_SPACES, D50, LINEAR, SRGB_CURVE, ColorSpace, Curve
 from emdm.develop.canvas import Canvas
 from emdm.develop.encode import curve_constants, encode
-from emdm.develop.settings import Settings
 from emdm.develop.source import Levels
-from emdm.em.scratch import borrowed
 from emdm.em.tiles import Floats
+from emdm.settings import Settings
+from emdm.simd.scratch import borrowed
 
 _TYPES = {8: np.uint8, 16: np.uint16, 32: np.float32}
 

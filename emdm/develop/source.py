@@ -15,8 +15,8 @@ from emdm.develop import survey
 from emdm.develop.level import level
 from emdm.develop.missing import RADII, fill_missing
 from emdm.develop.sensor import Sensor
-from emdm.develop.settings import Settings
 from emdm.em.tiles import Floats
+from emdm.settings import Settings
 
 _NO_CEILING = np.finfo(np.float32).max  # kernels are compiled on the promise that nothing is infinite
 

@@ -4,8 +4,8 @@ A pure power turns a change of exposure into a change of scale, which ratios do 
 pixel a direction, so that its colour is defined.
 """
 
-from emdm.em.simd.kernel import kernel
-from emdm.em.simd.plane import Plane, clip, copysign
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import Plane, clip, copysign
 
 GAMMA = 2.2
 PEDESTAL = 1.0

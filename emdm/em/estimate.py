@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from emdm.em.curve import PEDESTAL
 from emdm.em.planes import BLUE, GREEN, RED, Planes, length
-from emdm.em.simd.kernel import kernel
-from emdm.em.simd.plane import Plane
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import Plane
 
 
 class Estimate(NamedTuple):

@@ -27,9 +27,9 @@ from emdm.em.planes import (
     squash,
     toward,
 )
-from emdm.em.simd.kernel import kernel
-from emdm.em.simd.plane import Plane, maximum, minimum, sqrt, to_byte, total, where
 from emdm.em.start import Start
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import Plane, maximum, minimum, sqrt, to_byte, total, where
 
 GRAY = 3**-0.5  # each entry of the unit colour of grey
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import cast
 
 from emdm.em.planes import Planes
-from emdm.em.scratch import aligned_zeros
-from emdm.em.simd.kernel import Parameter, kernel, parameters
-from emdm.em.simd.plane import Plane, Value, sum_rows, where
 from emdm.models.forest import ForestModel, Round
+from emdm.simd.kernel import Parameter, kernel, parameters
+from emdm.simd.plane import Plane, Value, sum_rows, where
+from emdm.simd.scratch import aligned_zeros
 
 
 def working_copy(model: ForestModel) -> ForestModel:

@@ -8,8 +8,8 @@ forest's answers are turned back from it. Every choice is a plane of +1 and -1.
 from typing import NamedTuple
 
 from emdm.em.planes import AXES, Mosaic, Planes, around, slope
-from emdm.em.simd.kernel import kernel
-from emdm.em.simd.plane import Plane, copysign, where
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import Plane, copysign, where
 
 
 class Frame(NamedTuple):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from emdm.em.curve import GAMMA, curve, uncurve
 from emdm.em.planes import Mosaic, Planes, box, boxes
-from emdm.em.simd.kernel import kernel
-from emdm.em.simd.plane import Plane, clip, maximum, minimum, sqrt, where
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import Plane, clip, maximum, minimum, sqrt, where
 
 TINY = 1e-20
 HARMFUL = 0.03  # of the signal: a shortfall that is mended in full. At most a quarter of this is ever left

@@ -25,8 +25,8 @@ from emdm.em.planes import (
     toward,
 )
 from emdm.em.prior import NoiseAnswers
-from emdm.em.simd.kernel import kernel
-from emdm.em.simd.plane import Plane, copysign, maximum, minimum, sqrt, total, where
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import Plane, copysign, maximum, minimum, sqrt, total, where
 
 
 class Texture(NamedTuple):

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from emdm.em.simd.kernel import kernel
-from emdm.em.simd.plane import Plane, Value, sqrt, total, where
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import Plane, Value, sqrt, total, where
 
 Offset = tuple[int, int]  # down, right
 Planes = Sequence[Plane]

@@ -18,8 +18,8 @@ from emdm.em.estimate import Estimate
 from emdm.em.features import Tilt, by_channel
 from emdm.em.frame import Frame, swap
 from emdm.em.planes import DIRECTIONS, EPSILON, Offset, Planes, around, toward
-from emdm.em.simd.kernel import kernel
-from emdm.em.simd.plane import Plane, exp2, maximum, minimum, sqrt, total
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import Plane, exp2, maximum, minimum, sqrt, total
 
 SHORT_LINKS = (*DIRECTIONS, (0, 2), (2, 0))  # one of each opposite pair
 LONG_LINKS = (*DIRECTIONS, *((3 * down, 3 * right) for down, right in DIRECTIONS))

@@ -11,11 +11,11 @@ from emdm.em.noise import NoiseModel, NoisyMosaic, unlifted
 from emdm.em.noise_features import NoiseObserver, guide
 from emdm.em.planes import Mosaic, Planes
 from emdm.em.prior import NOISE_ANSWERS, PLAIN_ANSWERS, LinkEnds, NoiseAnswers, Prior, link_ends, prior_of, weigh
-from emdm.em.simd.kernel import parameters
-from emdm.em.simd.plane import Plane
 from emdm.em.start import start
 from emdm.em.sweeps import FAR, Sweep, calm_color, combine, run_sweeps
 from emdm.models.forest import Round
+from emdm.simd.kernel import parameters
+from emdm.simd.plane import Plane
 
 
 class Outcome(NamedTuple):

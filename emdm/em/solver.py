@@ -11,10 +11,10 @@ from emdm.em.noise import NoiseModel, restore
 from emdm.em.planes import Mosaic
 from emdm.em.prior import Links
 from emdm.em.rounds import demosaic, denoise
-from emdm.em.simd.kernel import Buffer, kernel, parameters
-from emdm.em.simd.stream import STRIDE, Stream
 from emdm.em.tiles import Floats, Noise
 from emdm.models.forest import ForestModel
+from emdm.simd.kernel import Buffer, kernel, parameters
+from emdm.simd.stream import STRIDE, Stream
 
 FEWEST_ROWS, ROWS_PER_REACH = 1152, 22  # of a tile: taller ones waste less on their overlap, and take more memory
 

@@ -19,8 +19,8 @@ from emdm.em.planes import (
     slope,
     toward,
 )
-from emdm.em.simd.kernel import kernel
-from emdm.em.simd.plane import Plane, maximum, total, where
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import Plane, maximum, total, where
 
 
 class Start(NamedTuple):

@@ -7,8 +7,8 @@ from emdm.em.curve import CEILING, FLOOR
 from emdm.em.estimate import Estimate
 from emdm.em.planes import DIRECTIONS, Mosaic, Planes, bend, length, lerp, toward
 from emdm.em.prior import NoiseAnswers, Prior, Weights
-from emdm.em.simd.kernel import kernel
-from emdm.em.simd.plane import Plane, clip, exp2, maximum, minimum, total, where
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import Plane, clip, exp2, maximum, minimum, total, where
 
 FAR = 7, 18  # the lengths of the far links
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.cfa import Pattern
-from emdm.em.scratch import borrowed
+from emdm.simd.scratch import borrowed
 
 Floats = NDArray[np.float32]
 
@@ -47,10 +47,6 @@ class Solver(Protocol):
 
     def solve(self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats) -> None:
         """Fill `rgb` (3, rows, columns), except within `reach` of its edge, from each site's sample and channel."""
-
-
-# solvers(model, pattern, noise) gives the solver for a model's name or path. See `emdm.solvers.choose_solver`.
-SolverChoice = Callable[[str, Pattern, Noise | None], Solver]
 
 
 def solve_tiles(

@@ -1,10 +1,10 @@
 """The source's EXIF, with the fields that describe the new file."""
 
-from emdm import __version__
 from emdm.capture.capture import Tag
 from emdm.capture.color import COLOR_SPACES
 from emdm.capture.picture import Picture
 from emdm.export.ifd import BYTE, FRACTIONS, UNDEFINED, Code, Directory, longs, rationals, serialize, shorts, text
+from emdm.version import __version__
 
 _SRGB, _UNCALIBRATED = 1, 0xFFFF
 _GPS_VERSION = 0

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from emdm import __version__
 from emdm.capture.capture import Metadata
 from emdm.capture.color import LINEAR
 from emdm.capture.picture import Picture
@@ -14,6 +13,7 @@ from emdm.export.formats import Encoding
 from emdm.export.ifd import Code
 from emdm.export.raster import as_bytes
 from emdm.export.stamp import Unsealed
+from emdm.version import __version__
 
 _CARD, _BLOCK = 80, 2880
 _UNSIGNED_ZERO = 1 << 15  # FITS has signed 16-bit integers only

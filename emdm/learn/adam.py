@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.simd.plane import ROW_UNIT
+from emdm.simd.plane import ROW_UNIT
 
 MOMENTUM, MEMORY = 0.9, 0.995
 SHARED_RATE = 0.25  # for the numbers that all pixels share, against the leaves

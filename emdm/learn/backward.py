@@ -9,8 +9,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 
-from emdm.em.simd.kernel import Kernel
-from emdm.em.simd.plane import ROW_LENGTH, Plane, copysign, maximum, node, total, where
+from emdm.simd.kernel import Kernel
+from emdm.simd.plane import ROW_LENGTH, Plane, copysign, maximum, node, total, where
 
 TINY = 1e-12  # where a root or a logarithm is infinitely steep
 

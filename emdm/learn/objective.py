@@ -7,11 +7,11 @@ from emdm.cfa import FAMILIES, Pattern
 from emdm.em.noise import NoiseModel
 from emdm.em.planes import Mosaic, Planes
 from emdm.em.rounds import demosaic, denoise
-from emdm.em.simd.kernel import Buffer, kernel, parameters
-from emdm.em.simd.plane import Plane, maximum, sqrt, total, where
 from emdm.learn.batches import CROPS, HEIGHT, WIDTH, Batch
 from emdm.learn.tape import Tape, Workspace
 from emdm.models.forest import ForestModel, Round
+from emdm.simd.kernel import Buffer, kernel, parameters
+from emdm.simd.plane import Plane, maximum, sqrt, total, where
 
 SHAPE = HEIGHT, CROPS * WIDTH
 EARLY_ROUNDS = 0.05  # the weight of an earlier round's own loss, which keeps what the next round looks at a picture

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.scratch import aligned_zeros
-from emdm.em.simd.codegen import compiled
-from emdm.em.simd.kernel import Buffer, Kernel, Parameter, Stage, stages_of
-from emdm.em.simd.plane import Plane
 from emdm.learn.backward import backward
+from emdm.simd.codegen import compiled
+from emdm.simd.kernel import Buffer, Kernel, Parameter, Stage, stages_of
+from emdm.simd.plane import Plane
+from emdm.simd.scratch import aligned_zeros
 
 LANES = 16
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.simd.jit import jit
+from emdm.simd.jit import jit
 
 THETA, PHI = 0, 1
 # The positive octant, less a rim on which h would be 0 and a sample would say nothing about brightness.

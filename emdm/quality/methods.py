@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.cfa import FAMILY_NAMES, Pattern
-from emdm.em.tiles import SolverChoice
 from emdm.errors import InputError, UsageError
+from emdm.paper.laroche import laroche
 from emdm.quality.baselines import bilinear, successive_approximation
 from emdm.quality.metrics import srgb_decode, srgb_encode
 
@@ -25,17 +25,12 @@ Interpolation = Callable[[NDArray, NDArray], NDArray]
 
 def choose_method(
     name: str,
-    solvers: SolverChoice,
-    laroche: Interpolation,
     *,
     denoise: float = 0.0,
     noise: tuple[float, float] | None = None,
     jobs: int | None = None,
 ) -> Method:
-    """A baseline by its name, else a model by its name or path. Only models denoise.
-
-    `solvers` and `laroche` belong to packages that this one may not import; `emdm.cli.methods` hands them down.
-    """
+    """A baseline by its name, else a model by its name or path. Only models denoise."""
     baselines: dict[str, Method] = {
         "bilinear": partial(_on_the_curve, bilinear),
         "laroche": partial(_bayer_only, name, partial(_on_the_curve, laroche)),
@@ -46,18 +41,7 @@ def choose_method(
     def model(mosaic: NDArray, pattern: Pattern) -> NDArray:
         from emdm.develop import demosaic
 
-        return demosaic(
-            mosaic,
-            pattern,
-            solvers,
-            model=name,
-            linear=True,
-            white=1,
-            gains=None,
-            denoise=denoise,
-            noise=noise,
-            jobs=jobs,
-        )
+        return demosaic(mosaic, pattern, model=name, white=1, denoise=denoise, noise=noise, jobs=jobs)
 
     return baselines.get(name, model)
 

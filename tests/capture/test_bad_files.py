@@ -16,7 +16,6 @@ from tests.synthetic import (
     SHORT,
     SRATIONAL,
     UNDEFINED,
-    bilinear_solvers,
     expose,
     gain_map,
     harm,
@@ -26,6 +25,8 @@ from tests.synthetic import (
     write_dng,
     write_raw,
 )
+
+pytestmark = pytest.mark.usefixtures("bilinear")
 
 MOSAIC = expose(scene(24, 32))
 EVERYTHING = {
@@ -59,7 +60,7 @@ def test_a_damaged_file_gives_a_picture_or_one_line(specimen, capfd, each):
     path, data, overrides = specimen
     path.write_bytes(harm(data, each))
     try:
-        outcome = develop(read(path, overrides), Settings(bits=16), bilinear_solvers).pixels.dtype == np.uint16
+        outcome = develop(read(path, overrides), Settings(bits=16)).pixels.dtype == np.uint16
     except InputError as error:
         outcome = str(error).startswith(f"{path}: ") and "\n" not in str(error)
     assert outcome

@@ -12,7 +12,7 @@ from emdm.cli import main
 from emdm.develop import Settings, develop
 from emdm.export import read_stamp
 from tests.export.pictures import exiftool
-from tests.synthetic import bilinear_solvers, channels
+from tests.synthetic import channels
 
 PATTERNS = ["RGGB", "BGGR", "GRBG", "GBRG", FAMILIES["quad"], str(Pattern(FAMILIES["xtrans"]).shifted(1, 2))]
 COLORS = np.uint8([[(0, 0, 0), (255, 255, 255), (255, 0, 0)], [(200, 120, 40), (1, 2, 3), (30, 90, 250)]])
@@ -34,7 +34,7 @@ def test_developing_it_gives_the_colors_back(pattern):
     assert mosaic("chart.png", "-o", "chart.dng", "--pattern", pattern.lower()).exit_code == 0
     source = capture.read("chart.dng")
     assert source.pattern == pattern
-    assert_array_equal(develop(source, Settings(bits=8), bilinear_solvers).pixels[24::48, 24::48], COLORS)
+    assert_array_equal(develop(source, Settings(bits=8)).pixels[24::48, 24::48], COLORS)
 
 
 @pytest.mark.parametrize("pattern", ["GRBG", PATTERNS[-1]])

@@ -5,7 +5,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from emdm.cfa import FAMILIES
 from emdm.develop import demosaic
 from emdm.errors import UsageError
-from tests.synthetic import Bilinear, bilinear_solvers, expose, sample, scene
+from tests.synthetic import Bilinear, expose, sample, scene
+
+pytestmark = pytest.mark.usefixtures("bilinear")
 
 MOSAIC = expose(scene(99, 131), white=120)
 FLAT = np.full((99, 131, 3), (0.6, 0.3, 0.1))
@@ -17,7 +19,7 @@ class Spy(Bilinear):
     def __init__(self):
         self.reach = 1
 
-    def __call__(self, model, pattern, noise):
+    def choose(self, model, pattern, noise):
         self.noise = noise
         return self
 
@@ -26,8 +28,15 @@ class Spy(Bilinear):
         super().solve(samples, channels, rgb)
 
 
+@pytest.fixture
+def spy(monkeypatch):
+    spy = Spy()
+    monkeypatch.setattr("emdm.solvers.choose_solver", spy.choose)
+    return spy
+
+
 def run(mosaic, pattern="RGGB", **options):
-    return demosaic(mosaic, pattern, bilinear_solvers, **options)
+    return demosaic(mosaic, pattern, **options)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i1", "u2", ">u2", "i2", "u4", "i8", "u8", "f2", "f4", ">f8", "g"])
@@ -63,8 +72,8 @@ def test_a_flat_color_stays_flat_at_any_size(shape, options):
     assert_allclose(run(sample(flat), **options), flat, rtol=1e-5)
 
 
-def test_the_solver_works_in_linear_balanced_light_with_white_at_one():
-    demosaic(np.array([[100, 100], [-100, 200]]), "RGGB", spy := Spy(), white=200, linear=False, gains=(2, 1, 3))
+def test_the_solver_works_in_linear_balanced_light_with_white_at_one(spy):
+    demosaic(np.array([[100, 100], [-100, 200]]), "RGGB", white=200, linear=False, gains=(2, 1, 3))
     assert_allclose(spy.samples, [[2 * 0.5**2.2, 0.5**2.2], [-(0.5**2.2), 3]], rtol=1e-5)
 
 
@@ -81,11 +90,11 @@ def test_even_a_mosaic_with_nothing_in_it_gives_numbers():
     assert_array_equal(run(np.full((8, 8), np.nan)), 0)
 
 
-def test_noise_is_measured_unless_it_is_given():
+def test_noise_is_measured_unless_it_is_given(spy):
     noisy = np.random.default_rng(0).normal(0.3, 0.02, (256, 256))
-    demosaic(noisy, "RGGB", spy := Spy(), denoise=1)
+    demosaic(noisy, "RGGB", denoise=1)
     assert spy.noise.gain[1] * 0.3 + spy.noise.variance[1] == pytest.approx(0.02**2, rel=0.2)
-    demosaic(noisy, "RGGB", spy, denoise=2, noise=(0.1, 0.01), gains=(2, 1, 1))
+    demosaic(noisy, "RGGB", denoise=2, noise=(0.1, 0.01), gains=(2, 1, 1))
     assert (spy.noise.gain, spy.noise.variance, spy.noise.strength) == ((0.2, 0.1, 0.1), (0.04, 0.01, 0.01), 2)
 
 

@@ -19,7 +19,6 @@ from tests.synthetic import (
     SRATIONAL,
     UNDEFINED,
     Bilinear,
-    bilinear_solvers,
     expose,
     gain_map,
     opcode_list,
@@ -27,6 +26,8 @@ from tests.synthetic import (
     scene,
     write_dng,
 )
+
+pytestmark = pytest.mark.usefixtures("bilinear")
 
 NEUTRAL = np.array([0.5, 1, 0.7])
 SCENE = scene(100, 150)
@@ -45,7 +46,7 @@ def dng(tmp_path):
 
 
 def picture(capture, jobs=1, **settings):
-    return develop(capture, Settings(**settings), bilinear_solvers, jobs)
+    return develop(capture, Settings(**settings), jobs)
 
 
 def light(capture, **settings):

@@ -9,7 +9,7 @@ import pytest
 MODULE = """
 import sys
 import numba.core.caching as caching
-from emdm.em.simd.jit import announce_compiling, jit
+from emdm.simd.jit import announce_compiling, jit
 
 if "read-only" in sys.argv:  # root can write anywhere, so take away the places that a service account lacks
     caching.CacheImpl._locator_classes = [caching.UserProvidedCacheLocator]

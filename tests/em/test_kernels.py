@@ -16,12 +16,12 @@ from emdm.em.curve import to_working
 from emdm.em.noise import NoiseModel, restore
 from emdm.em.planes import Mosaic
 from emdm.em.rounds import demosaic, denoise
-from emdm.em.simd.kernel import Buffer, parameters
-from emdm.em.simd.stream import Stream
 from emdm.em.start import start
 from emdm.learn.tape import Tape, Workspace
 from emdm.models.forest import FEATURES
 from emdm.quality.metrics import srgb_decode
+from emdm.simd.kernel import Buffer, parameters
+from emdm.simd.stream import Stream
 from tests.em import oracle
 from tests.synthetic import channels, sample
 

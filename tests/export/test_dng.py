@@ -15,7 +15,7 @@ from emdm import capture
 from emdm.capture.color import SRGB_CURVE
 from emdm.develop import Settings, develop
 from tests.export.pictures import exiftool, run, written
-from tests.synthetic import SHORT, SRATIONAL, XYZ_TO_SRGB, bilinear_solvers, expose, write_dng
+from tests.synthetic import SHORT, SRATIONAL, XYZ_TO_SRGB, expose, write_dng
 
 NEUTRAL = (0.5, 1, 0.625)
 OVERLAP = np.array([[0.7, 0.25, 0.05], [0.1, 0.75, 0.15], [0.03, 0.27, 0.7]])  # of a sensor's filters
@@ -31,7 +31,7 @@ def photograph(folder, chart=CHART, **options):
 
 
 def linear_dng(source, bits=16, **encoding):
-    picture = develop(capture.read(source), Settings(for_editor=True, bits=bits), bilinear_solvers)
+    picture = develop(capture.read(source), Settings(for_editor=True, bits=bits))
     return written(source.parent, picture, "dng", **encoding)
 
 
@@ -98,7 +98,6 @@ def test_the_preview_shows_the_developed_colors(tmp_path):
 def test_emdm_develops_it_as_it_does_the_source(tmp_path, compression):
     source = photograph(tmp_path, orientation=6)
     first, second = (
-        develop(capture.read(path), Settings(), bilinear_solvers).pixels
-        for path in (source, linear_dng(source, compression=compression))
+        develop(capture.read(path), Settings()).pixels for path in (source, linear_dng(source, compression=compression))
     )
     assert_allclose(first, second, atol=64)

@@ -52,8 +52,8 @@ def test_a_chart_comes_out_within_one_delta_e(tmp_path, space, linear):
     from emdm.capture.color import SRGB_CURVE
     from emdm.cfa import Pattern
     from emdm.develop import develop
-    from emdm.develop.settings import Settings
-    from tests.synthetic import bilinear_solvers, write_dng
+    from emdm.settings import Settings
+    from tests.synthetic import write_dng
 
     levels = (0.04, 0.35, 0.65, 0.95)
     chart = np.stack(np.meshgrid(levels, levels, levels), axis=-1).reshape(8, 8, 3)
@@ -61,7 +61,7 @@ def test_a_chart_comes_out_within_one_delta_e(tmp_path, space, linear):
     light = (SRGB_CURVE.decode(chart) * neutral).repeat(16, axis=0).repeat(16, axis=1)
     samples = np.rint(65535 * Pattern("RGGB").sample(light)).astype(np.uint16)
     source = capture.read(write_dng(tmp_path / "chart.dng", samples, neutral=tuple(neutral)))
-    picture = develop(source, Settings(color_space=space, linear=linear), bilinear_solvers, 1)
+    picture = develop(source, Settings(color_space=space, linear=linear), 1)
 
     with tifffile.TiffFile(written(tmp_path, picture, "tiff")) as file:
         patches, profile = file.asarray()[8::16, 8::16], file.pages[0].tags["InterColorProfile"].value

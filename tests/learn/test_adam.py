@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from emdm.em.simd.plane import ROW_UNIT
 from emdm.learn.adam import Adam
+from emdm.simd.plane import ROW_UNIT
 
 
 def test_it_finds_the_bottom_of_a_bowl():

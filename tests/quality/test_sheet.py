@@ -8,16 +8,16 @@ from emdm.develop import Settings, develop
 from emdm.quality.sheet import make_sheet
 from emdm.quality.sheet.places import most_different, search_regions
 from emdm.quality.sheet.scene import Box, Scene
-from tests.synthetic import bilinear_solvers, expose, scene, write_dng
+from tests.synthetic import Bilinear, expose, scene, write_dng
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
 def test_a_crop_shows_what_convert_gives_at_that_place(tmp_path, orientation):
     options = {"orientation": orientation, "crop": (3, 5, 80, 50), "neutral": (0.8, 1, 0.9)}
     source = capture.read(write_dng(tmp_path / "a.dng", expose(scene()), **options))
-    converted = develop(source, Settings(bits=8), bilinear_solvers).pixels
+    converted = develop(source, Settings(bits=8)).pixels
     shown = Scene(source)
-    crop = shown.demosaic(Box(7, 11, 20, 30), bilinear_solvers("default", shown.pattern, None), jobs=1)
+    crop = shown.demosaic(Box(7, 11, 20, 30), Bilinear(shown.pattern), jobs=1)
     assert (shown.whole.height, shown.whole.width, 3) == converted.shape
     assert_allclose(255 * shown.shown(crop), converted[11:41, 7:27], atol=1.01)
 

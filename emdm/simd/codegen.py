@@ -16,10 +16,10 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from emdm.em.simd.jit import c_function
-from emdm.em.simd.kernel import Kernel
-from emdm.em.simd.plane import ROW_LENGTH, ROW_UNIT, Plane
-from emdm.em.simd.vectors import F32, I8, I16, I32, I64, Vectors
+from emdm.simd.jit import c_function
+from emdm.simd.kernel import Kernel
+from emdm.simd.plane import ROW_LENGTH, ROW_UNIT, Plane
+from emdm.simd.vectors import F32, I8, I16, I32, I64, Vectors
 
 SIGNATURE = types.void(*[types.int64] * 5)
 

@@ -18,11 +18,11 @@ from numba.core import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from emdm.em.scratch import borrowed
-from emdm.em.simd.codegen import compiled
-from emdm.em.simd.jit import jit
-from emdm.em.simd.kernel import Parameter, Stage, stages_of
-from emdm.em.simd.plane import Plane
+from emdm.simd.codegen import compiled
+from emdm.simd.jit import jit
+from emdm.simd.kernel import Parameter, Stage, stages_of
+from emdm.simd.plane import Plane
+from emdm.simd.scratch import borrowed
 
 STRIDE = 16 * 63  # floats per row; an odd number of cache lines keeps rows out of one another's cache sets
 BAND = 3  # rows per step; more would save calls, and fall out of the cache

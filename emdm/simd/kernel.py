@@ -11,7 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.simd.plane import Plane, in_order, node
+from emdm.simd.plane import Plane, in_order, node
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

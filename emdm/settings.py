@@ -2,13 +2,28 @@
 
 from dataclasses import dataclass
 from math import isfinite
+from typing import Literal, NamedTuple
 
 from emdm.errors import UsageError
 
 COLOR_SPACE_NAMES = ("srgb", "display-p3", "adobe-rgb", "prophoto", "rec2020", "camera")
 WHITE_BALANCE_MODES = ("camera", "auto", "none")
+ABERRATION_MODES = ("none", "auto")
+HIGHLIGHT_MODES = ("clip", "rebuild")
+LENS_MODES = ("required", "auto", "none")
+LOOK_NAMES = ("none", "standard", "camera")
 BITS = (8, 16, 32)
 MOST_STOPS = 32
+MOST_SHARPEN = 2
+MOST_BLUR = 3  # pixels
+
+
+class Resize(NamedTuple):
+    """The upright picture is shrunk until it fits all three bounds."""
+
+    width: float = float("inf")
+    height: float = float("inf")
+    share: float = 1.0  # of each side
 
 
 @dataclass(frozen=True)
@@ -21,9 +36,18 @@ class Settings:
     linear: bool = False
     white_balance: str | tuple[float, float, float] = "camera"
     exposure: float = 0.0
-    denoise: float = 0.0
+    denoise: float | Literal["auto"] = 0.0
     noise: tuple[float, float] | None = None
     hot_pixels: bool = False
+    dark: str | None = None  # the path of a frame, or of a folder of them
+    flat: str | None = None
+    aberration: str = "none"
+    highlights: str = "clip"
+    sharpen: float = 0.0
+    blur: float | None = None
+    lens: str = "required"
+    look: str = "none"  # one of LOOK_NAMES, or the path of a .cube file
+    resize: Resize | None = None
     for_editor: bool = False  # what a linear DNG holds: see `Picture`. `color_space` and `linear` then play no part
 
     def __post_init__(self) -> None:
@@ -38,8 +62,8 @@ class Settings:
             raise UsageError("white-balance gains must be three positive numbers: R, G and B")
         if not are_numbers([self.exposure], 1) or abs(self.exposure) > MOST_STOPS:
             raise UsageError(f"exposure must be a number of stops from -{MOST_STOPS} to {MOST_STOPS}")
-        if not are_numbers([self.denoise], 1) or self.denoise < 0:
-            raise UsageError("denoise must be a strength of 0 or more")
+        if self.denoise != "auto" and (not are_numbers([self.denoise], 1) or self.denoise < 0):
+            raise UsageError("denoise must be a strength of 0 or more, or auto")
         if self.noise is not None and (not are_numbers(self.noise, 2) or min(self.noise) < 0):
             raise UsageError("noise must be two numbers of 0 or more: gain and variance")
 

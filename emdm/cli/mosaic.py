@@ -3,15 +3,24 @@
 import os
 import sys
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import click
 
+from emdm.batch.values import number
 from emdm.cfa import Pattern
-from emdm.cli.options import NOISE, PATH, PATTERN, complain
+from emdm.cli.options import NOISE, PATH, PATTERN, Parsed, complain
 from emdm.errors import EmdmError, OutputError, UsageError
 from emdm.export import send
 from emdm.export.atomic import atomic_write, check_writable, explained
+from emdm.settings import MOST_BLUR, MOST_STOPS
+
+MOST_ABERRATION = 20  # pixels
+
+
+def _number(name: str, lowest: float, highest: float) -> Parsed:
+    return Parsed(name, partial(number, lowest=lowest, highest=highest))
 
 
 @click.command()
@@ -24,18 +33,39 @@ from emdm.export.atomic import atomic_write, check_writable, explained
     show_default=True,
     help="The filter's square, row by row: 4 letters for Bayer, 16 for quad Bayer, 36 for X-Trans.",
 )
+@click.option(
+    "--aberration",
+    type=_number("PIXELS", -MOST_ABERRATION, MOST_ABERRATION),
+    default=0.0,
+    help="Red lands so much further out at the corner, and blue 0.6 times as much further in.",
+)
+@click.option("--blur", type=_number("SIGMA", 0, MOST_BLUR), default=0.0, help="The lens's Gaussian blur, in pixels.")
+@click.option(
+    "--exposure",
+    type=_number("EV", -MOST_STOPS, MOST_STOPS),
+    default=0.0,
+    help="Stops of light to add. What passes white is clipped.",
+)
 @click.option("--noise", type=NOISE, help="Add noise of variance GAIN*signal + VARIANCE, with white = 1.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The seed of the noise.")
 @click.option("--force", is_flag=True, help="Replace other files of the same name in an output folder.")
 def command(
-    pictures: tuple[str, ...], output: str, pattern: Pattern, noise: tuple[float, float] | None, seed: int, force: bool
+    pictures: tuple[str, ...],
+    output: str,
+    pattern: Pattern,
+    aberration: float,
+    blur: float,
+    exposure: float,
+    noise: tuple[float, float] | None,
+    seed: int,
+    force: bool,
 ) -> None:
     """Turn colour pictures into synthetic RAW files.
 
     Each sRGB picture becomes the 16-bit linear DNG that an ideal camera would record of it, so `emdm convert` gives
-    its colours back.
+    its colours back. The options give that camera the faults of a real one.
     """
-    from emdm.export.synthetic import add_noise, mosaic_dng
+    from emdm.export.synthetic import add_noise, mosaic_dng, through_lens
     from emdm.quality.metrics import srgb_decode
     from emdm.quality.pictures import find_pictures, read_picture
 
@@ -44,7 +74,7 @@ def command(
     targets = _names_in(Path(output), sources) if into_folder else [_only_name(output, sources)]
 
     def make(source: Path, target: Path) -> None:
-        mosaic = srgb_decode(pattern.sample(read_picture(source)))
+        mosaic = 2**exposure * pattern.sample(through_lens(srgb_decode(read_picture(source)), aberration, blur))
         pieces = mosaic_dng(add_noise(mosaic, noise, seed) if noise else mosaic, pattern, noise)
         if output == "-":
             with explained("standard output"):

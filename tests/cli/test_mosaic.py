@@ -11,6 +11,7 @@ from emdm.cfa import FAMILIES, Pattern
 from emdm.cli import main
 from emdm.develop import Settings, develop
 from emdm.export import read_stamp
+from emdm.quality.metrics import srgb_encode
 from tests.export.pictures import exiftool
 from tests.synthetic import channels
 
@@ -93,3 +94,36 @@ def test_a_bad_picture_fails_alone(tmp_path):
 def test_bad_usage_writes_nothing(tmp_path, arguments):
     assert mosaic("chart.png", *arguments.split()).exit_code == 2
     assert [path.name for path in tmp_path.iterdir()] == ["chart.png"]
+
+
+def recorded(*options):
+    assert mosaic("scene.png", "-o", "scene.dng", *options).exit_code == 0
+    return capture.read("scene.dng").mosaic / 65535
+
+
+def test_aberration_moves_red_out_and_blue_in():
+    """The spot is 0.8 of the way to the corner: red moves by 2·(0.64 + 0.1024), and blue by -2·(0.24 + 0.1536)."""
+    rows, columns = np.indices((201, 201))
+    spot = np.exp(-((rows - 180) ** 2 + (columns - 180) ** 2) / 18)
+    Image.fromarray(np.uint16(65535 * srgb_encode(spot))).save("scene.png")
+    samples, channel = recorded("--aberration", "2"), channels("RGGB", spot.shape)
+    moved = [(np.average(rows, weights=samples * (channel == c)) - 180) * np.sqrt(2) for c in range(3)]
+    assert_allclose(moved, [1.485, 0, -0.787], atol=0.04)
+
+
+def test_blur_spreads_a_line_by_its_deviation():
+    line = np.zeros((8, 41), np.uint8)
+    line[:, 20] = 255
+    Image.fromarray(line).save("scene.png")
+    assert np.average((np.arange(41) - 20) ** 2, weights=recorded("--blur", "1.5")[4]) == pytest.approx(2.25, rel=0.01)
+
+
+@pytest.mark.parametrize(("stops", "light"), [("-1", 0.10793), ("2", 0.86344), ("3", 1)])
+def test_exposure_doubles_the_light_until_it_clips(stops, light):
+    Image.new("RGB", (8, 8), (128,) * 3).save("scene.png")
+    assert_allclose(recorded("--exposure", stops), light, atol=1e-4)
+
+
+@pytest.mark.parametrize("option", [("--blur", "-1"), ("--aberration", "nan"), ("--exposure", "99")])
+def test_an_impossible_camera_is_bad_usage(option):
+    assert mosaic("chart.png", "-o", "chart.dng", *option).exit_code == 2

@@ -1,8 +1,4 @@
-"""Many files, left alone: options and YAML rules, finding inputs, planning outputs, running.
-
-`policy` joins flags and the config into a `recipe` per file, `plan` makes a `job` of every input, and `pipeline` or
-`cluster` runs the jobs.
-"""
+"""Many files, left alone: `plan` makes a `job` of every input, and `run` carries the jobs out."""
 
 from __future__ import annotations
 
@@ -18,10 +14,11 @@ def convert_one(source: PathLike, target: PathLike | None, **options: object) ->
     `target` is a file, a folder, or None for beside the source. A config is read only if `config` names one.
     """
     from emdm.batch.decoder import Decoder
-    from emdm.batch.inputs import is_folder
-    from emdm.batch.options import parse_keywords
     from emdm.batch.plan import make_plan
-    from emdm.batch.policy import Policy
+    from emdm.batch.plan.inputs import is_folder
+    from emdm.batch.run.conversion import Conversion
+    from emdm.config.options import parse_keywords
+    from emdm.config.policy import Policy
 
     policy = Policy.load(parse_keywords({"output": target, **options}), search=False)
     if is_folder(name := os.fsdecode(source)):
@@ -31,11 +28,11 @@ def convert_one(source: PathLike, target: PathLike | None, **options: object) ->
     plan = make_plan([name], policy, Decoder())
     plan.clear_leftovers()
     if plan.jobs and (address := policy.get("scheduler")):
-        from emdm.batch.cluster import run_on_cluster
+        from emdm.batch.run.cluster import run_on_cluster
 
         (report,) = run_on_cluster(plan.jobs, address)
     else:
-        (report,) = plan.settled or [job.run(Decoder()) for job in plan.jobs]
+        (report,) = plan.settled or [Conversion(job).run(Decoder()) for job in plan.jobs]
     if report.error:
         raise report.error
     return Path(str(report.output))

@@ -1,34 +1,41 @@
-"""The conversion of one file, in three stages that can overlap with those of other files."""
+"""What planning hands to running: an input, the job of converting it, and the report of what became of it."""
 
 from __future__ import annotations
 
 import os
-import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, Literal
+from typing import Literal
 
-from emdm import export
-from emdm.batch import stamps, values
-from emdm.batch.decoder import Decoder
-from emdm.batch.inputs import Input, entry_of
-from emdm.batch.reading import check_unchanged, read_source
-from emdm.batch.recipe import Recipe
-from emdm.batch.rules import Facts
-from emdm.batch.stamps import Stamp
-from emdm.errors import EmdmError, OutputError
-from emdm.export.atomic import atomic_write, check_writable, explained, is_stream
-
-if TYPE_CHECKING:
-    from emdm.capture.capture import Capture
-    from emdm.capture.picture import Picture
+from emdm.batch import stamps
+from emdm.config.recipe import Recipe
+from emdm.config.rules import Facts
+from emdm.errors import EmdmError, InputError
+from emdm.export.atomic import check_writable, is_stream
 
 STANDARD_OUTPUT = "-"
 
 Status = Literal["converted", "up-to-date", "would-convert", "failed"]
+
+
+@dataclass(frozen=True)
+class Input:
+    path: str  # as the user would write it
+    subfolder: str = ""  # where it lies within the folder that was scanned
+    error: InputError | None = None  # for a folder that cannot be listed
+
+    @cached_property
+    def entry(self) -> Path:
+        return entry_of(Path(self.path))
+
+
+def entry_of(path: Path) -> Path:
+    """One spelling for a name in a folder, however the folder was reached. The name itself may be a link."""
+    return Path(os.path.realpath(path.parent), path.name)
 
 
 @dataclass
@@ -79,10 +86,6 @@ class Job:
     target: str
     insist: bool  # replace whatever has the target's name: --force, or the user named this very file
 
-    _stamp: Stamp = field(init=False, repr=False)
-    _capture: Capture | None = field(default=None, init=False, repr=False)
-    _picture: Picture | None = field(default=None, init=False, repr=False)
-
     @property
     def streamed(self) -> bool:
         return self.target == STANDARD_OUTPUT or is_stream(Path(self.target))
@@ -98,65 +101,3 @@ class Job:
                 check_writable(target)
                 if stamp and thorough:
                     stamps.own_stamp(target, thorough=True)
-
-    def read(self, decoder: Decoder, meanwhile: Callable[[], object] | None = None) -> None:
-        self.check()  # again, since another run may have got here first
-        if self.report.status:
-            return
-        with self.report.recording():
-            source = self.report.input
-            self._capture, state, content = decoder.call(
-                read_source, source, self.recipe.overrides, meanwhile=meanwhile
-            )
-            origin = stamps.origin_digest(entry_of(Path(source)), entry_of(Path(self.target)).parent)
-            self._stamp = Stamp(origin, state, content, stamps.settings_digest(self.recipe, Path(source)))
-            self.report.facts = Facts.of(self._capture.metadata)
-
-    def develop(self) -> None:
-        capture, self._capture = self._capture, None  # so the mosaic is gone before the picture is written
-        if capture is None or self.report.status:
-            return
-        with self.report.recording():
-            from emdm.develop import develop
-
-            self._picture = picture = develop(capture, self.recipe.settings_for(capture), self._threads())
-            self.report.model = picture.model if picture.model in (None, "libraw") else self.recipe.model.spelling
-            self.report.notes, self.report.warnings = picture.notes, picture.warnings
-
-    def write(self) -> None:
-        picture, self._picture = self._picture, None
-        if picture is None:
-            return
-        with self.report.recording():
-            check_unchanged(self.report.input, self._stamp.state)
-            with self._opened() as file:
-                export.write(picture, file, self.recipe.encoding, str(self._stamp), jobs=self._threads())
-            self.report.status = "converted"
-
-    def run(self, decoder: Decoder) -> Report:
-        self.read(decoder)
-        self.develop()
-        self.write()
-        return self.report
-
-    def _threads(self) -> int:
-        return self.recipe.jobs or values.usable_cores()
-
-    @contextmanager
-    def _opened(self) -> Iterator[BinaryIO]:
-        if self.target == STANDARD_OUTPUT:
-            with explained("standard output"):
-                yield sys.stdout.buffer
-        elif self.streamed:
-            with explained(self.target), Path(self.target).open("wb") as stream:
-                yield stream
-        else:
-            with atomic_write(self.target, replace=self.insist or self._may_replace) as file:
-                yield file
-
-    def _may_replace(self) -> bool:
-        """Asked at the last moment, since a person or another run may have written there in the meantime."""
-        stamp = stamps.own_stamp(Path(self.target), thorough=True)
-        if stamp and stamp.origin != self._stamp.origin and not stamp.has_source(Path(self.report.input)):
-            raise OutputError("another run has just given this name to another picture; run again", self.target)
-        return True

@@ -6,9 +6,9 @@ from math import inf
 from pathlib import Path
 
 from emdm import capture
-from emdm.batch.rules import Facts
 from emdm.batch.stamps import content_digest, state_digest
 from emdm.capture import Capture, Overrides
+from emdm.config.rules import Facts
 from emdm.errors import InputError
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from xxhash import xxh3_64, xxh3_64_hexdigest
 
-from emdm.batch.recipe import Recipe
 from emdm.capture.extensions import HEADERLESS_EXTENSIONS, RAW_EXTENSIONS
+from emdm.config.recipe import Recipe
 from emdm.errors import OutputError
 from emdm.export import is_unedited, read_stamp
 

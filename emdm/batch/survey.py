@@ -4,12 +4,11 @@ from typing import Any
 
 from emdm import capture
 from emdm.batch.decoder import Decoder
-from emdm.batch.inputs import Input
-from emdm.batch.job import Report
-from emdm.batch.policy import Policy
+from emdm.batch.job import Input, Report
 from emdm.batch.reading import read_facts
-from emdm.batch.rules import Facts
 from emdm.capture import Metadata, Overrides
+from emdm.config.policy import Policy
+from emdm.config.rules import Facts
 
 KEYS = (
     *("input", "camera", "container", "width", "height", "layout", "pattern", "black", "white", "white_balance"),

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emdm.batch import values
 from emdm.cli.methods import BASELINES, method_named
 from emdm.cli.options import NOISE, PATH, PATTERN, Parsed, jobs_option
+from emdm.config import values
 from emdm.errors import EmdmError, UsageError
 from emdm.export.atomic import atomic_write, check_writable
 from emdm.settings import MOST_STOPS

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from emdm.batch.options import OPTIONS
 from emdm.cli.options import OWNS_PROCESS, PATH, convert_options, given, on_terminal
+from emdm.config.options import OPTIONS
 
 
 @click.command("convert")
@@ -25,11 +25,11 @@ def command(inputs: tuple[str, ...], **flags: Any) -> None:
       emdm convert -r originals -o developed -f jpeg
     """
     from emdm.batch.decoder import SpawnedDecoder
-    from emdm.batch.pipeline import run_here
     from emdm.batch.plan import make_plan
-    from emdm.batch.policy import Policy
+    from emdm.batch.run.pipeline import run_here
     from emdm.cli.process import with_flat_memory
     from emdm.cli.reporter import Reporter
+    from emdm.config.policy import Policy
 
     policy = Policy.load(given(flags))
     with SpawnedDecoder() as decoder:
@@ -39,7 +39,7 @@ def command(inputs: tuple[str, ...], **flags: Any) -> None:
             for report in plan.settled:
                 reporter.tell(report)
             if plan.jobs and (address := policy.get("scheduler")):
-                from emdm.batch.cluster import run_on_cluster
+                from emdm.batch.run.cluster import run_on_cluster
 
                 reporter.follow(run_on_cluster(plan.jobs, address))
                 plan.clear_leftovers()  # of workers that died on the way

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emdm.batch.values import number
 from emdm.cfa import Pattern
 from emdm.cli.methods import BASELINES, method_named
 from emdm.cli.options import NOISE, PATH, PATTERN, Parsed, complain, jobs_option, json_option, on_terminal, print_json
+from emdm.config.values import number
 from emdm.errors import InputError, printable
 from emdm.models import NAMES
 

@@ -27,9 +27,9 @@ _NOISE_ORIGINS = {"user": "as you stated it", "NoiseProfile": "from the file's N
 def command(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> None:
     """Show what is known of a file, and which rule and model it would get from `emdm convert`."""
     from emdm.batch.decoder import SpawnedDecoder
-    from emdm.batch.inputs import find_inputs
-    from emdm.batch.policy import Policy
+    from emdm.batch.plan.inputs import find_inputs
     from emdm.batch.survey import survey
+    from emdm.config.policy import Policy
 
     policy, failed = Policy.load(given(flags)), False
     policy.recipe()  # bad usage ends the run here, and is not blamed on a file

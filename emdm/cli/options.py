@@ -8,9 +8,9 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from emdm.batch import values
-from emdm.batch.options import BAYER_PATTERNS, OPTIONS, Options
 from emdm.cfa import Pattern
+from emdm.config import values
+from emdm.config.options import BAYER_PATTERNS, OPTIONS, Options
 from emdm.errors import UsageError, printable
 
 OWNS_PROCESS = object()  # the context's `obj` when emdm is the program, and not called from another

@@ -9,8 +9,8 @@ from typing import Any
 import click
 
 from emdm.batch.job import STANDARD_OUTPUT, Report
-from emdm.batch.policy import Policy
 from emdm.cli.options import complain, on_terminal, print_json
+from emdm.config.policy import Policy
 from emdm.errors import printable
 
 _BAR = "{percentage:3.0f}% |{bar}| {n}/{total} files, {remaining} left"

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from emdm.batch.values import number
 from emdm.cli.options import PATH, Parsed
+from emdm.config.values import number
 from emdm.errors import UsageError
 from emdm.export.atomic import atomic_write, check_writable
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emdm import models
-from emdm.batch import values
 from emdm.cli.options import PATH, PATTERN, Parsed, complain, jobs_option
+from emdm.config import values
 from emdm.errors import EmdmError, UsageError, printable
 from emdm.export.atomic import atomic_write, check_writable
 from emdm.version import __version__
@@ -138,7 +138,7 @@ def _rule(cameras: Sequence[tuple[str | None, float | None]], output: str) -> st
 
     import yaml
 
-    from emdm.batch.rules import Facts
+    from emdm.config.rules import Facts
 
     if not cameras:
         return None

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from emdm import develop, export
-from emdm.batch import decoder, job
+from emdm.batch import decoder
 from emdm.batch.decoder import SpawnedDecoder
+from emdm.batch.run import conversion
 from emdm.errors import InputError
 
 
@@ -61,5 +62,5 @@ def test_the_next_file_is_read_and_the_last_written_while_one_is_demosaiced(raw,
 
     meet(export, "write", "a.dng", lambda picture: picture.source.path)
     meet(develop, "develop", "b.dng", lambda capture: capture.metadata.path)
-    meet(job, "read_source", "c.dng", str)
+    meet(conversion, "read_source", "c.dng", str)
     assert convert(".").statuses == ["converted"] * 3

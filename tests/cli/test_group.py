@@ -6,9 +6,9 @@ import pytest
 from click.shell_completion import ShellComplete
 from click.testing import CliRunner
 
-from emdm.batch.config import CONDITIONS
 from emdm.batch.survey import KEYS
 from emdm.cli import COMMANDS, main
+from emdm.config.file import CONDITIONS
 
 REFERENCE = (Path(__file__).parents[2] / "docs/reference.md").read_text()
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from emdm.batch.values import spelled
+from emdm.config.values import spelled
 from emdm.errors import UsageError
 
 LARGEST = 1_000_000  # bytes in the file, and characters once its aliases are expanded

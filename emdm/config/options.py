@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from emdm import models
-from emdm.batch import values
 from emdm.cfa import Pattern
+from emdm.config import values
 from emdm.errors import UsageError
 from emdm.export.formats import COMPRESSIONS, FORMATS
 from emdm.settings import BITS, COLOR_SPACE_NAMES, MOST_STOPS, WHITE_BALANCE_MODES

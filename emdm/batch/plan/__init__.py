@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from emdm.batch import values
 from emdm.batch.decoder import Decoder
-from emdm.batch.inputs import Input, find_inputs, is_folder
-from emdm.batch.job import STANDARD_OUTPUT, Job, Report
-from emdm.batch.naming import Wish, assign_names
-from emdm.batch.policy import Policy
+from emdm.batch.job import STANDARD_OUTPUT, Input, Job, Report
+from emdm.batch.plan.inputs import find_inputs, is_folder
+from emdm.batch.plan.naming import Wish, assign_names
 from emdm.batch.reading import read_facts
 from emdm.capture import Overrides
+from emdm.config import values
+from emdm.config.policy import Policy
 from emdm.errors import OutputError, UsageError
 from emdm.export import FORMATS, format_of
 from emdm.export.atomic import clear_leftovers, is_stream

@@ -9,11 +9,11 @@ from typing import Any
 
 from yaml import Node
 
-from emdm.batch import document, values
-from emdm.batch.document import MistakeError
-from emdm.batch.options import OPTIONS, Options
-from emdm.batch.recipe import ModelChoice, Recipe
-from emdm.batch.rules import ILLUMINANTS, Config, Range, Rule
+from emdm.config import document, values
+from emdm.config.document import MistakeError
+from emdm.config.options import OPTIONS, Options
+from emdm.config.recipe import ModelChoice, Recipe
+from emdm.config.rules import ILLUMINANTS, Config, Range, Rule
 from emdm.errors import UsageError
 
 SECTIONS = ("defaults", "rules")

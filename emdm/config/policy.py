@@ -5,10 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from emdm.batch import values
-from emdm.batch.options import Options
-from emdm.batch.recipe import ModelChoice, Recipe
-from emdm.batch.rules import Config, Rule
+from emdm.config import values
+from emdm.config.options import Options
+from emdm.config.recipe import ModelChoice, Recipe
+from emdm.config.rules import Config, Rule
 
 CONFIG_NAME = "emdm.yaml"
 
@@ -27,7 +27,7 @@ class Policy:
         path = Path(flags["config"]) if "config" in flags else _usual_config() if search else None
         if path is None:
             return cls(flags, Config())
-        from emdm.batch.config import load_config
+        from emdm.config.file import load_config
 
         return cls(flags, load_config(path))
 

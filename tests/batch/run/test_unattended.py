@@ -21,7 +21,7 @@ import tifffile
 
 from emdm import develop
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def is_whole(path):

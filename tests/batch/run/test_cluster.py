@@ -66,7 +66,7 @@ def test_one_worker_gets_the_work_and_a_lost_scheduler_is_reported(raw, processe
 
 
 def test_a_cluster_without_workers_is_not_waited_on_for_ever(raw, convert, cluster, files, monkeypatch):
-    monkeypatch.setattr("emdm.batch.cluster.WORKER_PATIENCE", 0.9)
+    monkeypatch.setattr("emdm.batch.run.cluster.WORKER_PATIENCE", 0.9)
     raw("a.dng")
     result = convert("a.dng", "--scheduler", cluster(workers=0)[0])
     assert (result.exit_code, result.statuses, files()) == (1, ["failed"], ["a.dng"])
@@ -74,7 +74,7 @@ def test_a_cluster_without_workers_is_not_waited_on_for_ever(raw, convert, clust
 
 
 def test_an_unreachable_scheduler_is_one_line(raw, convert, files, monkeypatch):
-    monkeypatch.setattr("emdm.batch.cluster.CONNECT_PATIENCE", 0.2)
+    monkeypatch.setattr("emdm.batch.run.cluster.CONNECT_PATIENCE", 0.2)
     raw("a.dng")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # ours, and not listening

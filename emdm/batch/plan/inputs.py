@@ -3,30 +3,13 @@
 import os
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
-from emdm.batch.policy import Policy
+from emdm.batch.job import Input
 from emdm.capture.extensions import BARE_EXTENSIONS, FITS_EXTENSIONS, RAW_EXTENSIONS
+from emdm.config.policy import Policy
 from emdm.errors import InputError, UsageError
 from emdm.export import format_of, read_stamp
-
-
-@dataclass(frozen=True)
-class Input:
-    path: str  # as the user would write it
-    subfolder: str = ""  # where it lies within the folder that was scanned
-    error: InputError | None = None  # for a folder that cannot be listed
-
-    @cached_property
-    def entry(self) -> Path:
-        return entry_of(Path(self.path))
-
-
-def entry_of(path: Path) -> Path:
-    """One spelling for a name in a folder, however the folder was reached. The name itself may be a link."""
-    return Path(os.path.realpath(path.parent), path.name)
 
 
 def find_inputs(names: Iterable[str], policy: Policy) -> list[Input]:

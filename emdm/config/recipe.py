@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import os
 from collections import ChainMap
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from emdm import models
-from emdm.batch import values
-from emdm.batch.options import Options
-from emdm.capture.capture import Capture, Overrides
+from emdm.capture.capture import Overrides
+from emdm.config import values
+from emdm.config.options import Options
 from emdm.errors import EmdmError, UsageError
 from emdm.export.formats import FORMATS, Encoding
 from emdm.settings import Settings
@@ -74,14 +74,6 @@ class Recipe:
             options.get("force", False),
             options.get("jobs"),
         )
-
-    def settings_for(self, capture: Capture) -> Settings:
-        """A bare mosaic keeps its own depth, unless the format cannot hold that."""
-        from emdm.develop.sink import output_bits
-
-        if output_bits(capture, self.settings) in FORMATS[self.encoding.format].bits:
-            return self.settings
-        return replace(self.settings, bits=self.encoding.bits())
 
 
 def _given(kind: Any, options: Options) -> dict[str, Any]:

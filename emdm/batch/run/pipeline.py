@@ -9,30 +9,23 @@ from importlib import import_module
 
 from emdm.batch.decoder import SpawnedDecoder
 from emdm.batch.job import Job, Report
+from emdm.batch.run.conversion import Conversion
 
 
 def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Iterator[Report]:
     """The caller's thread does nothing but wait, and so hears Ctrl-C at once."""
     warm_up = cache(partial(_warm_up, watched))
 
-    def read(job: Job) -> Job:
-        job.read(decoder, meanwhile=warm_up)
+    def read(job: Job) -> Conversion:
+        conversion = Conversion(job).read(decoder, meanwhile=warm_up)
         if job is jobs[-1]:
             decoder.close()
-        return job
+        return conversion
 
-    def develop(job: Job) -> Job:
-        job.develop()
-        return job
-
-    def write(job: Job) -> Job:
-        job.write()
-        return job
-
-    stream = iter(jobs)
-    for stage in read, develop, write:
+    stream = _one_ahead(map(read, jobs))
+    for stage in Conversion.develop, Conversion.write:
         stream = _one_ahead(map(stage, stream))
-    return (job.report for job in stream)
+    return (conversion.report for conversion in stream)
 
 
 def _warm_up(watched: bool) -> None:
@@ -42,13 +35,13 @@ def _warm_up(watched: bool) -> None:
         import_module("emdm.simd.jit").announce_compiling()
 
 
-def _one_ahead(jobs: Iterator[Job]) -> Iterator[Job]:
-    """Produce the next job on a thread while this one is in use. One is enough, and keeps memory flat."""
+def _one_ahead(stream: Iterator[Conversion]) -> Iterator[Conversion]:
+    """Produce the next one on a thread while this one is in use. That is enough, and keeps memory flat."""
     thread = ThreadPoolExecutor(1)
     try:
-        coming = thread.submit(next, jobs, None)
-        while job := coming.result():
-            coming = thread.submit(next, jobs, None)
-            yield job
+        coming = thread.submit(next, stream, None)
+        while conversion := coming.result():
+            coming = thread.submit(next, stream, None)
+            yield conversion
     finally:
         thread.shutdown(wait=False)

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emdm import models
-from emdm.batch.config import load_config
-from emdm.batch.policy import Policy
-from emdm.batch.rules import Facts
+from emdm.config.file import load_config
+from emdm.config.policy import Policy
+from emdm.config.rules import Facts
 from emdm.errors import UsageError
 
 CLEAN = """\

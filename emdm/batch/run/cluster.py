@@ -13,6 +13,7 @@ from typing import Any
 
 from emdm.batch.decoder import SpawnedDecoder
 from emdm.batch.job import Job, Report
+from emdm.batch.run.conversion import Conversion
 from emdm.errors import EmdmError, UsageError, import_extra
 
 CONNECT_PATIENCE = 3  # seconds
@@ -110,4 +111,4 @@ def _as_spelled(report: Report, sent: Report) -> Report:
 def _convert(index: int, job: Job) -> tuple[int, Report]:
     if not hasattr(_worker_thread, "decoder"):
         _worker_thread.decoder = SpawnedDecoder()
-    return index, job.run(_worker_thread.decoder)
+    return index, Conversion(job).run(_worker_thread.decoder)

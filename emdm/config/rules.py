@@ -8,7 +8,7 @@ from math import inf, nextafter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from emdm.batch.options import Options
+from emdm.config.options import Options
 
 if TYPE_CHECKING:
     from emdm.capture.capture import Metadata

@@ -8,9 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 from emdm.capture.capture import Metadata, Triple
 from emdm.capture.color import D50, D65, Chromaticity, adaptation, xyz
 
+DAYLIGHT = 6504.0  # kelvin
+
 # The temperatures of EXIF's light sources.
-ILLUMINANTS = {1: 5500, 2: 4150, 3: 2856, 4: 5500, 9: 5500, 10: 6500, 11: 7500, 12: 6400, 13: 5050, 14: 4150}
-ILLUMINANTS |= {15: 3525, 16: 2925, 17: 2856, 18: 4874, 19: 6774, 20: 5503, 21: 6504, 22: 7504, 23: 5003, 24: 3200}
+ILLUMINANTS: dict[float, float] = {1: 5500, 2: 4150, 3: 2856, 4: 5500, 9: 5500, 10: 6500, 11: 7500, 12: 6400}
+ILLUMINANTS |= {13: 5050, 14: 4150, 15: 3525, 16: 2925, 17: 2856, 18: 4874, 19: 6774, 20: 5503, 21: DAYLIGHT}
+ILLUMINANTS |= {22: 7504, 23: 5003, 24: 3200}
 
 # The Planckian locus in CIE 1960 uv, by Krystek's (1985) approximation.
 _KELVINS = 1e6 / np.linspace(40, 700, 2641)
@@ -53,11 +56,13 @@ def blend(matrices: dict[float, NDArray], light: NDArray) -> NDArray:
     return np.tensordot(weights, [matrices[kelvin] for kelvin in kelvins], 1)
 
 
-def calibrated(metadata: Metadata, matrices: dict[float, NDArray], neutral: ArrayLike | None) -> Metadata:
+def calibrated(
+    metadata: Metadata, matrices: dict[float, NDArray], neutral: ArrayLike | None, *, adapt: bool
+) -> Metadata:
     """The metadata with its colour filled in, from XYZ-to-camera matrices by temperature and the as-shot neutral.
 
-    A lone matrix is right for daylight only, so the white balance is left to bring other lights there, as in LibRaw.
-    A blend is right for the light itself, and the result is adapted from that light, as in the DNG specification.
+    With `adapt`, the matrix is taken to hold under the as-shot light, and the result is adapted from that light, as in
+    the DNG specification. Without, the white balance is left to bring other lights to daylight, as in LibRaw.
     """
     balance = None if neutral is None else balance_of(neutral)
     if not matrices:
@@ -72,7 +77,7 @@ def calibrated(metadata: Metadata, matrices: dict[float, NDArray], neutral: Arra
     if not is_usable(matrix):
         return replace(metadata, balance=balance)
     kelvin = temperature(light) if balance else None
-    white = _chromaticity(light) if kelvin and len(matrices) > 1 else D65
+    white = _chromaticity(light) if adapt and balance and (light > 0).all() else D65
     to_xyz = adaptation(white, D50) @ np.linalg.inv(matrix) * (matrix @ xyz(white))
     return replace(metadata, balance=balance, xyz_to_camera=matrix, camera_to_xyz=to_xyz, temperature=kelvin)
 
@@ -84,7 +89,7 @@ def _chromaticity(light: NDArray) -> Chromaticity:
 def _nearest_black_body(light: NDArray) -> tuple[float, float]:
     """Its temperature and its distance in uv."""
     if not (light > 0).all():
-        return ILLUMINANTS[21], np.inf
+        return DAYLIGHT, np.inf
     u, v = np.array([4, 6]) * light[:2] / (light @ [1, 15, 3])
     squares = (_LOCUS_U - u) ** 2 + (_LOCUS_V - v) ** 2
     return _KELVINS[squares.argmin()], np.sqrt(squares.min())

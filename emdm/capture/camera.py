@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture import calibration, containers, exif, libraw
+from emdm.capture import calibration, containers, exif, libraw, shot
 from emdm.capture.capture import Capture, Exif, Layout, Metadata, Opened, Tag
 from emdm.capture.color import COLOR_SPACES, D50
 from emdm.capture.faults import cut_short
 from emdm.capture.layout import find_pattern, valid_aspect, valid_crop
+from emdm.capture.preview import Preview
 from emdm.capture.tiff import ASCII, RATIONAL, SHORT
 from emdm.cfa import Pattern
 from emdm.errors import InputError
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from rawpy import ImageSizes, RawPy
 
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)  # EXIF's, for each of LibRaw's flips
+_LENS_MAKE = 42035
 _INTERPOLATED_SPACE = COLOR_SPACES["rec2020"]
 
 
@@ -55,7 +57,8 @@ def open_raw(file: BinaryIO, path: str) -> Opened:
             _check_whole(path)
         with libraw.opened(path) as raw:
             raw.unpack()
-            return _interpolated(raw, metadata) if layout == "other" else _samples(raw, metadata)
+            capture = _interpolated(raw, metadata) if layout == "other" else _samples(raw, metadata)
+            return replace(capture, preview=_preview(raw, metadata))
 
     return metadata, decode
 
@@ -84,6 +87,7 @@ def _framed(metadata: Metadata, sizes: ImageSizes) -> Metadata:
 def _colored(metadata: Metadata, header: libraw.Header) -> Metadata:
     if metadata.layout == "monochrome":
         return metadata
+    metadata = replace(metadata, auto_balance=bool(header.as_shot[0] < -0.5))
     with np.errstate(all="ignore"):
         neutral = 1 / header.as_shot
         srgb = COLOR_SPACES["srgb"].to_xyz()
@@ -94,8 +98,8 @@ def _colored(metadata: Metadata, header: libraw.Header) -> Metadata:
             kelvin = calibration.temperature(light) if known and np.isfinite(light).all() else None
             return _as_interpolated(replace(metadata, temperature=kelvin))
     to_xyz[:, 1] += to_xyz[:, 3]  # the second green, where LibRaw counts it apart
-    matrices = {6504.0: np.linalg.pinv(to_xyz[:, :3])} if known else {}
-    metadata = calibration.calibrated(metadata, matrices, neutral[:3])
+    matrices = {calibration.DAYLIGHT: np.linalg.pinv(to_xyz[:, :3])} if known else {}
+    metadata = calibration.calibrated(metadata, matrices, neutral[:3], adapt=False)
     # Equal multipliers mean that the camera balanced the samples itself, and they say nothing of the light.
     return replace(metadata, temperature=None) if metadata.balance == (1, 1, 1) else metadata
 
@@ -124,7 +128,8 @@ def _exif(header: libraw.Header, container: str) -> Exif:
     def texts(values: dict[int, str]) -> dict[int, Tag]:
         return {code: Tag(ASCII, text.encode() + b"\0") for code, text in values.items() if text}
 
-    photo = texts({exif.TIME_TAKEN: taken, exif.LENS_MODEL: header.lens})
+    photo = texts({exif.TIME_TAKEN: taken, _LENS_MAKE: header.lens_make})
+    photo |= shot.fields(header.lens, header.lens_limits, header.equivalent_focal_length)
     if 1 <= header.iso < 1e7:
         photo[exif.ISO] = Tag(SHORT, (min(round(header.iso), 0xFFFF),))
     for code, value, finest in (
@@ -166,10 +171,19 @@ def _samples(raw: RawPy, metadata: Metadata) -> Capture:
     return Capture(replace(metadata, black=black, white=float(raw.white_level)), pixels)
 
 
+def _preview(raw: RawPy, metadata: Metadata) -> Preview | None:
+    """The largest."""
+    with suppress(Exception):  # there is none, or it is damaged, or of a kind that rawpy does not hand over
+        content = raw.extract_thumb().data
+        return Preview(content if isinstance(content, bytes) else np.array(content), metadata.exif.space)
+    return None
+
+
 def _interpolated(raw: RawPy, metadata: Metadata) -> Capture:
     pixels = np.array(
         raw.postprocess(
-            use_camera_wb=bool(min(raw.camera_whitebalance[:3]) > 0),  # with none, LibRaw would balance by content
+            # With no multipliers LibRaw would balance by content, which is right only if the camera asks for it.
+            use_camera_wb=bool(metadata.auto_balance or min(raw.camera_whitebalance[:3]) > 0),
             no_auto_bright=True,
             adjust_maximum_thr=0.0,
             output_color=libraw.rawpy.ColorSpace.Rec2020,
@@ -180,4 +194,4 @@ def _interpolated(raw: RawPy, metadata: Metadata) -> Capture:
     )
     shape = pixels.shape[0], pixels.shape[1]
     crop = metadata.crop if shape == metadata.shape else None  # it has been turned or stretched
-    return Capture(replace(metadata, shape=shape, crop=crop, pixel_aspect=1.0), pixels)
+    return Capture(replace(metadata, shape=shape, crop=crop, pixel_aspect=1.0, auto_balance=False), pixels)

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from emdm.capture.lens import Lens, Vignette, Warp
+from emdm.capture.preview import Preview
+from emdm.capture.profile import Profile
 from emdm.cfa import Pattern
 
 if TYPE_CHECKING:
@@ -16,6 +19,8 @@ Triple = tuple[float, float, float]
 # mosaic: one filter over each site, in a pattern that emdm has models for. monochrome: no filter. rgb: already
 # demosaiced. other: a sensor that LibRaw interpolates (CMYG, SuperCCD, Foveon).
 Layout = Literal["mosaic", "monochrome", "rgb", "other"]
+
+PACKINGS = "mipi10", "mipi12"
 
 
 class Tag(NamedTuple):
@@ -51,6 +56,7 @@ class Exif:
     main: Tags = field(default_factory=dict)
     photo: Tags = field(default_factory=dict)  # the Exif directory
     gps: Tags = field(default_factory=dict)
+    space: str | None = None  # of the camera's own JPEG, as a key of COLOR_SPACES
 
 
 @dataclass(frozen=True)
@@ -58,10 +64,12 @@ class Overrides:
     """What the user says about a file that does not say, or says wrongly."""
 
     pattern: Pattern | str | None = None
-    size: tuple[int, int] | None = None  # width, height of a headerless dump
+    size: tuple[int, int] | Literal["auto"] | None = None  # width, height of a headerless dump; auto: LibRaw's guess
     black: float | None = None
     white: float | None = None
     max_megapixels: float = 500.0
+    packing: str | None = None  # of a headerless dump: one of PACKINGS
+    stride: int | None = None  # the bytes in one of its rows, with any padding
 
 
 @dataclass(frozen=True)
@@ -80,10 +88,13 @@ class Metadata:
     white: float | None = None
 
     balance: Triple | None = None  # as shot: multipliers, with green = 1
+    auto_balance: bool = False  # the camera was set to "automatic", and recorded no multipliers
     xyz_to_camera: NDArray | None = None  # for the as-shot light, like DNG's ColorMatrix
     camera_to_xyz: NDArray | None = None  # from white-balanced camera colours to XYZ under D50
     temperature: float | None = None  # kelvin
     color_tags: Tags = field(default_factory=dict)  # a DNG's own colour description, for a linear DNG to repeat
+    baseline_exposure: float | None = None  # stops by which a DNG wants to be brightened, with its profile's offset
+    profile: Profile | None = None  # of a DNG. `inspect` gives None
 
     crop: tuple[slice, slice] | None = None
     orientation: int = 1  # as in EXIF
@@ -93,7 +104,12 @@ class Metadata:
     make: str | None = None
     model: str | None = None
     iso: float | None = None
+    exposure_bias: float | None = None  # stops, as set on the camera
+    lens: Lens = field(default_factory=Lens)
+    lens_opcodes: tuple[Warp | Vignette, ...] = ()  # in the order in which they apply
     exif: Exif = field(default_factory=Exif)
+    xmp: dict[str, Any] = field(default_factory=dict)  # what people said of the photograph: see `xmp.Properties`
+    iptc: dict[int, tuple[str, ...]] = field(default_factory=dict)  # the IPTC fields that XMP has no name for
     fits_header: str | None = None  # 80-character cards, as `astropy.io.fits.Header.fromstring` takes them
     bottom_up: bool = False  # a FITS file's first row is the picture's lowest
     warnings: tuple[str, ...] = ()
@@ -135,6 +151,7 @@ class Capture:
     gain_maps: tuple[GainMap, ...] = ()
     black_by_row: NDArray | None = None  # added to `metadata.black`
     black_by_column: NDArray | None = None
+    preview: Preview | None = None
 
     @property
     def mosaic(self) -> NDArray:

@@ -10,6 +10,7 @@ from math import prod
 from pathlib import Path
 from typing import BinaryIO
 
+from emdm.capture import shot
 from emdm.capture.capture import Capture, Metadata, Opened, Overrides
 from emdm.capture.extensions import HEADERLESS_EXTENSIONS, RAW_EXTENSIONS
 from emdm.capture.faults import damaged
@@ -26,7 +27,7 @@ def inspect(path: PathLike, overrides: Overrides | None = None) -> Metadata:
     """What a file says of itself. No pixel is decoded."""
     overrides = overrides or Overrides()
     with _opened(path, overrides) as (metadata, _):
-        return _overridden(metadata, overrides)
+        return _overridden(_with_lens(metadata), overrides)
 
 
 def read(path: PathLike, overrides: Overrides | None = None) -> Capture:
@@ -38,7 +39,7 @@ def read(path: PathLike, overrides: Overrides | None = None) -> Capture:
         _check_pixels(capture)
         if overrides.black is not None and capture.metadata.layout != "other":
             capture = replace(capture, black_by_row=None, black_by_column=None)
-        return replace(capture, metadata=_overridden(capture.metadata, overrides))
+        return replace(capture, metadata=_overridden(_with_lens(capture.metadata), overrides))
 
 
 @contextmanager
@@ -67,7 +68,7 @@ def _open(file: BinaryIO, path: str, length: int, overrides: Overrides) -> Opene
     from emdm.capture import bare, camera, dng, fits, tiff
 
     start, extension = file.read(16), Path(path).suffix.lower()
-    size = overrides.size
+    size = None if overrides.size == "auto" else overrides.size
     if size and extension in HEADERLESS_EXTENSIONS and length in (prod(size), 2 * prod(size)):
         return bare.open_headerless(file, path, size)  # whatever its first samples happen to spell
     if _TIFF.match(start):
@@ -91,6 +92,10 @@ def _open(file: BinaryIO, path: str, length: int, overrides: Overrides) -> Opene
     if extension in RAW_EXTENSIONS - {".dng"}:
         return camera.open_raw(file, path)
     raise InputError("not a RAW file or a mosaic that emdm can read")
+
+
+def _with_lens(metadata: Metadata) -> Metadata:
+    return replace(metadata, lens=shot.lens(metadata.exif), exposure_bias=shot.exposure_bias(metadata.exif))
 
 
 def _overridden(metadata: Metadata, overrides: Overrides) -> Metadata:

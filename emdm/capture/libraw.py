@@ -79,6 +79,9 @@ class Header:
     make: str
     model: str
     lens: str
+    lens_make: str
+    lens_limits: tuple[float, ...]  # the shortest and longest focal length, and the widest aperture at each
+    equivalent_focal_length: float
     iso: float
     exposure_time: float
     f_number: float
@@ -115,10 +118,24 @@ class _Shot(ctypes.Structure):
     )
 
 
-class _Lens(ctypes.Structure):
-    """The start of libraw_lensinfo_t."""
+class _MakersLens(ctypes.Structure):
+    """The start of libraw_makernotes_lens_t."""
 
-    _fields_ = (("range", ctypes.c_float * 5), ("make", ctypes.c_char * 128), ("model", ctypes.c_char * 128))
+    _fields_ = (
+        *(("number", ctypes.c_uint64), ("model", ctypes.c_char * 128), ("mount", ctypes.c_ushort * 2)),
+        *(("body_number", ctypes.c_uint64), ("body_mount", ctypes.c_ushort * 2), ("body", ctypes.c_char * 64)),
+        *(("zooms", ctypes.c_short), ("features", ctypes.c_char * 32), ("limits", ctypes.c_float * 4)),
+    )
+
+
+class _Lens(ctypes.Structure):
+    """libraw_lensinfo_t."""
+
+    _fields_ = (
+        *(("limits", ctypes.c_float * 4), ("widest", ctypes.c_float)),
+        *((name, ctypes.c_char * 128) for name in ("make", "model", "serial", "internal_serial")),
+        *(("equivalent_focal_length", ctypes.c_ushort), ("nikon_and_dng", ctypes.c_float * 6), ("noted", _MakersLens)),
+    )
 
 
 def header(path: str) -> Header:
@@ -140,13 +157,17 @@ def header(path: str) -> Header:
         rows, columns = (
             (8, 2) if identity.filters >= _FIRST_BIT_MASK else (6, 6) if identity.filters == _XTRANS else (16, 16)
         )
-        make, model, lens_model = (
-            text.decode(errors="replace").strip() for text in (identity.make, identity.model, lens.model)
+        make, model, lens_make, lens_model = (
+            text.decode(errors="replace").strip()
+            for text in (identity.make, identity.model, lens.make, lens.model or lens.noted.model)
         )
         return Header(
             make=make,
             model=model,
             lens=lens_model,
+            lens_make=lens_make,
+            lens_limits=tuple(lens.limits if lens.limits[0] > 0 else lens.noted.limits),
+            equivalent_focal_length=lens.equivalent_focal_length,
             iso=shot.iso,
             exposure_time=shot.exposure_time,
             f_number=shot.f_number,

@@ -152,9 +152,9 @@ def test_a_noise_profile_for_all_channels_or_for_each(path):
 
 
 def test_only_a_required_opcode_that_is_not_applied_gets_a_warning(path):
-    opcodes = opcode_list((1, b"\0" * 68), (3, b"\0" * 56, "optional"))
+    opcodes = opcode_list((77, b"new"), (78, b"", "optional"))
     (warning,) = inspect(write_dng(path, MOSAIC, tags={51022: (UNDEFINED, opcodes)})).warnings
-    assert "WarpRectilinear" in warning
+    assert "77" in warning
 
 
 def test_a_polynomial_takes_eight_bit_samples_to_linear_light(path):

@@ -7,9 +7,9 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture import calibration, exif, opcodes, segments, tiff
+from emdm.capture import exif, segments, tiff
 from emdm.capture.capture import Capture, Layout, Metadata, Opened
-from emdm.capture.color import xyz
+from emdm.capture.dng import colors, opcodes, previews
 from emdm.capture.faults import cut_short, damaged
 from emdm.capture.layout import has_pattern_tag, tagged_pattern, valid_aspect, valid_crop
 from emdm.capture.tiff import Directory
@@ -19,16 +19,6 @@ VERSION = 50706
 _SUBFILE_TYPE, _CFA, _LINEAR_RAW, _LOSSLESS_JPEG, _FLOAT = 254, 32803, 34892, 7, 3
 _LINEARIZATION, _BLACK_SHAPE, _BLACK, _BLACK_BY_COLUMN, _BLACK_BY_ROW, _WHITE = range(50712, 50718)
 _SCALE, _CROP_ORIGIN, _CROP_SIZE, _ACTIVE_AREA, _BLOCK_SIZE, _NOISE_PROFILE = 50718, 50719, 50720, 50829, 50974, 51041
-_ANALOG_BALANCE, _NEUTRAL, _WHITE_XY, _BASELINE_EXPOSURE = 50727, 50728, 50729, 50730
-_SIGNATURES = 50931, 50932  # of the camera's calibration, and of the profile that it is meant for
-
-# For each calibration: CalibrationIlluminant, ColorMatrix, CameraCalibration.
-_CALIBRATIONS = (50778, 50721, 50723), (50779, 50722, 50724), (52529, 52531, 52530)
-_FORWARD_MATRICES = 50964, 50965
-_COLOR_TAGS = (
-    *(code for codes in _CALIBRATIONS[:2] for code in codes),
-    *(*_FORWARD_MATRICES, *_SIGNATURES, _ANALOG_BALANCE, _BASELINE_EXPOSURE, exif.UNIQUE_MODEL),
-)
 
 
 def open_dng(first: Directory, path: str, *, pattern_given: bool) -> Opened:
@@ -45,12 +35,13 @@ def open_dng(first: Directory, path: str, *, pattern_given: bool) -> Opened:
     metadata = _framed(Metadata(path, "dng", shape, layout, pattern, orientation=first.orientation), raw)
     metadata = replace(metadata, black=_black(raw), white=max(_whites(raw)), noise_profile=_noise_profile(raw, first))
     metadata = exif.described(metadata, exif.of_tiff(first))
+    metadata = replace(metadata, baseline_exposure=colors.baseline_exposure(first))
     if not metadata.camera and (name := first.tags([exif.UNIQUE_MODEL]).get(exif.UNIQUE_MODEL)):
         metadata = replace(metadata, model=name.text or None)
     if layout != "monochrome":
-        metadata = _colored(metadata, first)
+        metadata = colors.colored(metadata, first)
     corrections = opcodes.read(raw, metadata)
-    metadata = replace(metadata, warnings=tuple(corrections.warnings))
+    metadata = replace(metadata, lens_opcodes=tuple(corrections.lens), warnings=tuple(corrections.warnings))
 
     def decode() -> Capture:
         by_row, by_column = (
@@ -58,7 +49,12 @@ def open_dng(first: Directory, path: str, *, pattern_given: bool) -> Opened:
             for code, length in zip((_BLACK_BY_ROW, _BLACK_BY_COLUMN), shape, strict=True)
         )
         capture = Capture(
-            metadata, np.ascontiguousarray(_pixels(raw, path)[active]), tuple(corrections.gain_maps), by_row, by_column
+            replace(metadata, profile=colors.profile(metadata, first)),
+            np.ascontiguousarray(_pixels(raw, path)[active]),
+            tuple(corrections.gain_maps),
+            by_row,
+            by_column,
+            previews.best(first),
         )
         if capture.pixels.ndim == 3:
             _level_whites(capture, _whites(raw))
@@ -137,32 +133,6 @@ def _noise_profile(raw: Directory, first: Directory) -> tuple[tuple[float, float
         return None
     pairs = [(max(gain, 0.0), max(variance, 0.0)) for gain, variance in zip(numbers[::2], numbers[1::2], strict=True)]
     return tuple((pairs * 3)[:3])
-
-
-def _colored(metadata: Metadata, first: Directory) -> Metadata:
-    """ForwardMatrix is not used: Adobe makes it to go with a profile's hue tables, and it looks pale without them."""
-
-    def array(code: int, *shape: int) -> NDArray | None:
-        numbers = first.numbers(code)
-        return np.reshape(numbers, shape).astype(float) if len(numbers) == prod(shape) and any(numbers) else None
-
-    analog = array(_ANALOG_BALANCE, 3, 1)
-    signatures = {tag.text if (tag := first.tag(code)) else "" for code in _SIGNATURES}
-    matrices: dict[float, NDArray] = {}
-    for illuminant, color, own in _CALIBRATIONS:
-        if (matrix := array(color, 3, 3)) is None:
-            continue
-        if len(signatures) == 1 and (unit := array(own, 3, 3)) is not None:
-            matrix = unit @ matrix
-        matrix = matrix if analog is None else analog * matrix
-        if calibration.is_usable(matrix):
-            matrices[calibration.ILLUMINANTS.get(first.integer(illuminant), calibration.ILLUMINANTS[21])] = matrix
-    neutral = array(_NEUTRAL, 3)
-    if neutral is None and matrices and (white := array(_WHITE_XY, 2)) is not None and white.min() > 0:
-        light = xyz((white[0], white[1]))
-        neutral = calibration.blend(matrices, light) @ light
-    tags = first.tags(_COLOR_TAGS) if matrices else {}
-    return calibration.calibrated(replace(metadata, color_tags=tags), matrices, neutral)
 
 
 def _pixels(raw: Directory, path: str) -> NDArray:

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture.capture import Capture, GainMap, Metadata
+from emdm.capture.dng import warps
 from emdm.capture.faults import damaged
+from emdm.capture.lens import LensOpcode, Vignette, Warp
 from emdm.capture.tiff import Directory
 
 # List 1 works on the stored samples, 2 on the levelled ones, and 3 on the demosaiced picture.
@@ -29,6 +31,7 @@ Area = tuple[slice, slice, slice]  # rows, columns, planes
 class Opcodes:
     gain_maps: list[GainMap] = field(default_factory=list)
     polynomials: list[tuple[Area, NDArray]] = field(default_factory=list)  # lossy DNGs undo their curve with these
+    lens: list[Warp | Vignette] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
@@ -36,8 +39,14 @@ def read(directory: Directory, metadata: Metadata) -> Opcodes:
     found, skipped = Opcodes(), []
     try:
         for stage, code in _LISTS.items():
-            for name, flags, data in _split(directory, code):
-                if name == "GainMap" and stage == 2:
+            previous = ""
+            for name, flags, record in _split(directory, code):
+                data, adjacent, previous = record[16:], previous in warps.NAMES, name
+                if name in warps.NAMES:
+                    plain = LensOpcode(name, stage, bool(flags & _OPTIONAL), (record,), (0, 0, *metadata.shape), (0, 0))
+                    new = warps.parse(plain, data, 1 if metadata.layout == "monochrome" else 3)
+                    found.lens = warps.appended(found.lens, new, adjacent=adjacent)
+                elif name == "GainMap" and stage == 2:
                     found.gain_maps.append(_gain_map(data, metadata))
                 elif name == "GainMap" and stage == 3 and (maps := _per_site(_gain_map(data, metadata), metadata)):
                     found.gain_maps += maps
@@ -85,7 +94,7 @@ def _split(directory: Directory, code: int) -> Iterator[tuple[str, int, bytes]]:
         yield (
             _NAMES[number - 1] if 1 <= number <= len(_NAMES) else str(number),
             flags,
-            tag.value[offset - size : offset],
+            tag.value[offset - size - 16 : offset],
         )
 
 

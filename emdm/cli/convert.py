@@ -8,10 +8,22 @@ from typing import Any
 import click
 
 from emdm.cli.options import OWNS_PROCESS, PATH, convert_options, given, on_terminal
-from emdm.config.options import OPTIONS
+from emdm.config.options import GROUPS, OPTIONS
 
 
-@click.command("convert")
+class Grouped(click.Command):
+    """Its help shows the options under the headings that their table has."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows = {max(option.opts, key=len).lstrip("-"): option.get_help_record(ctx) for option in self.get_params(ctx)}
+        groups = {title: [option.name for option in group] for title, group in GROUPS.items()}
+        groups["The run"].append("help")
+        for title, names in groups.items():
+            with formatter.section(title):
+                formatter.write_dl([row for name in names if (row := rows[name])], col_max=24)
+
+
+@click.command("convert", cls=Grouped)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
 @convert_options(OPTIONS)
 def command(inputs: tuple[str, ...], **flags: Any) -> None:
@@ -21,8 +33,8 @@ def command(inputs: tuple[str, ...], **flags: Any) -> None:
     --force. The exit status is 1 if some input failed, and 2 for bad usage or a bad config.
 
     \b
+      emdm convert -r originals -o pictures -f jpeg --preset photo
       emdm convert photo.NEF -o photo.tif
-      emdm convert -r originals -o developed -f jpeg
     """
     from emdm.batch.decoder import SpawnedDecoder
     from emdm.batch.plan import make_plan

@@ -59,9 +59,9 @@ def convert_options(names: Iterable[str]) -> Decorator:
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for option in reversed([OPTIONS[name] for name in names]):
             long = f"--{option.name}/--no-{option.name}" if option.negatable else f"--{option.name}"
-            files = option.metavar in ("PATH", "FILE", "MODEL")
+            files = option.metavar in ("PATH", "FILE", "MODEL", "LOOK")
             value: dict[str, Any] = {"type": Parsed(option.metavar, option.parse, option.words, files)}
-            traits = value if option.metavar else {"is_flag": True}
+            traits = value | {"multiple": option.repeatable} if option.metavar else {"is_flag": True}
             spellings = filter(None, (option.short, long))
             command = click.option(*spellings, default=None, help=option.help, **traits)(command)
         return command
@@ -71,7 +71,7 @@ def convert_options(names: Iterable[str]) -> Decorator:
 
 def given(flags: Mapping[str, Any]) -> Options:
     """Those of `convert_options` that the user gave."""
-    return {name.replace("_", "-"): value for name, value in flags.items() if value is not None}
+    return {name.replace("_", "-"): value for name, value in flags.items() if value not in (None, ())}
 
 
 def print_json(record: Mapping[str, Any]) -> None:

@@ -69,8 +69,13 @@ def is_empty(node: Node) -> bool:
 
 def text(node: Node) -> str:
     """A scalar's text, without any curly quotes that were meant as YAML's."""
-    if is_empty(node) or not isinstance(node, ScalarNode):
-        raise MistakeError(node, "a value is missing" if is_empty(node) else "expected a single value here")
+    if is_empty(node):
+        raise MistakeError(node, "a value is missing")
+    if not isinstance(node, ScalarNode):
+        braces = isinstance(node, MappingNode) and node.flow_style
+        raise MistakeError(
+            node, "put quotes round a value that starts with {" if braces else "expected a single value here"
+        )
     if _UNDECODED in node.value:
         raise MistakeError(node, f"{node.value!r} is in an unknown encoding; save the file as UTF-8")
     return re.sub(r"^[“„‘](.*)[”“’]$", r"\1", node.value)
@@ -148,6 +153,6 @@ def _syntax_mistake(error: yaml.MarkedYAMLError, lines: list[str]) -> MistakeErr
         advice = "; indent with spaces, not tabs"
     elif lines[index].startswith("```"):
         advice = "; remove the lines of backticks"
-    elif re.search(r"[:\[,] *\*", lines[index]):
-        advice = "; put quotes round a value that starts with *"
+    elif start := re.search(r"(?:^ *- +|[:\[,] *)(\*|\{(?=\w+(?::%|}))) ?", lines[index]):
+        advice = f"; put quotes round a value that starts with {start[1]}"
     return MistakeError(index + 1, f"this is not valid YAML ({error.problem}){advice}")

@@ -10,15 +10,16 @@ from typing import Any
 from yaml import Node
 
 from emdm.config import document, values
+from emdm.config.assets import resolved
 from emdm.config.document import MistakeError
 from emdm.config.options import OPTIONS, Options
-from emdm.config.recipe import ModelChoice, Recipe
+from emdm.config.recipe import Recipe
 from emdm.config.rules import ILLUMINANTS, Config, Range, Rule
 from emdm.errors import UsageError
 
 SECTIONS = ("defaults", "rules")
 CONDITIONS = ("camera", "illuminant", "iso")
-_LISTS = ("white-balance", "noise", "size")  # these may be written as YAML lists
+_LISTS = ("white-balance", "noise", "size", "resize")  # these may be written as YAML lists
 _DEFAULTS = [name for name in OPTIONS if name != "config"]
 _CHOICES = [name for name, option in OPTIONS.items() if not option.per_run]
 
@@ -70,8 +71,7 @@ def _options(entries: dict[str, tuple[Node, Node]], valid: list[str], folder: Pa
         if name not in valid:
             raise MistakeError(key, _misplaced(name) or values.unknown("key", key.value, valid))
         with _blaming(key):
-            text = ",".join(document.texts(value)) if name in _LISTS else document.text(value)
-            options[name] = not values.switch(text) if negated else _value(name, text, folder)
+            options[name] = not _value(name, value, folder) if negated else _value(name, value, folder)
     for name in "bits", "format", "black", "white":  # what is right alone can be wrong in company
         if name in entries:
             with _blaming(entries[name][0]):
@@ -79,11 +79,14 @@ def _options(entries: dict[str, tuple[Node, Node]], valid: list[str], folder: Pa
     return options
 
 
-def _value(name: str, text: str, folder: Path) -> Any:
-    value = OPTIONS[name].parse(text)
-    if name == "model":
-        return ModelChoice.find(value, folder)
-    return str(folder / value) if name == "output" else value
+def _value(name: str, node: Node, folder: Path) -> Any:
+    option = OPTIONS[name]
+    if option.repeatable:
+        return tuple(map(option.parse, document.texts(node)))
+    value = option.parse(",".join(document.texts(node)) if name in _LISTS else document.text(node))
+    if name == "output" or (name == "files-from" and value != "-"):
+        return str(folder / value)
+    return resolved(name, value, folder)
 
 
 def _misplaced(name: str) -> str | None:

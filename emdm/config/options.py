@@ -9,14 +9,28 @@ from typing import Any
 from emdm import models
 from emdm.cfa import Pattern
 from emdm.config import values
+from emdm.config.presets import PRESETS
+from emdm.config.template import Template
 from emdm.errors import UsageError
 from emdm.export.formats import COMPRESSIONS, FORMATS
-from emdm.settings import BITS, COLOR_SPACE_NAMES, MOST_STOPS, WHITE_BALANCE_MODES
+from emdm.settings import (
+    ABERRATION_MODES,
+    BITS,
+    COLOR_SPACE_NAMES,
+    HIGHLIGHT_MODES,
+    LENS_MODES,
+    LOOK_NAMES,
+    MOST_BLUR,
+    MOST_SHARPEN,
+    MOST_STOPS,
+    WHITE_BALANCE_MODES,
+)
 
 # Parsed values by long name. An option that nobody gave is absent.
 Options = Mapping[str, Any]
 
 BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
+METADATA_MODES = ("all", "no-location", "none")
 
 
 @dataclass(frozen=True)
@@ -29,11 +43,16 @@ class Option:
     words: tuple[str, ...] = ()  # for the shell to complete
     per_run: bool = False  # so a rule cannot set it
     negatable: bool = False  # it has a --no- form, by which a flag can beat a config
+    repeatable: bool = False  # its value is then a tuple
 
 
 def _one_of(name: str, words: Iterable[str], help: str, short: str | None = None, **synonyms: str) -> Option:
     words = tuple(words)
     return Option(name, values.choice(name, words, synonyms), "NAME", help, short, words)
+
+
+def _mode(name: str, words: tuple[str, ...], help: str) -> Option:
+    return Option(name, values.choice("mode", words), "MODE", help, words=words)
 
 
 def _switch(name: str, help: str, short: str | None = None, **traits: Any) -> Option:
@@ -58,51 +77,116 @@ def _model(text: str) -> str:
     return text
 
 
+def _look(text: str) -> str:
+    if text.lower().endswith(".cube"):
+        return values.path(text)
+    if values.spelled(text) not in LOOK_NAMES:
+        raise UsageError(values.unknown("look", text, LOOK_NAMES) + ", or a .cube file")
+    return values.spelled(text)
+
+
+def _or(word: str, meaning: Any, parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """Reads one word besides what `parse` does."""
+    return lambda text: meaning if text.strip().lower() == word else parse(text)
+
+
+_FRAMES = _or("none", None, values.path)
+
 # fmt: off
-OPTIONS = {option.name: option for option in (
-    Option("output", values.path, "PATH",
-           "A file (its extension picks the format), a folder, or - for standard output. Default: beside each input.",
-           "-o"),
-    _switch("recursive", "Go into subfolders, and mirror them under the output folder.", "-r", per_run=True),
-    _one_of("format", FORMATS, "tiff (default), dng (linear, for a RAW editor), png, jpeg or fits.", "-f",
-            tif="tiff", jpg="jpeg", fit="fits"),
-    Option("bits", _bits, "N", "8, 16 (default) or 32 (float, never clipped). A bare mosaic keeps its own depth.",
-           words=("8", "16", "32")),
-    _one_of("compression", COMPRESSIONS, "Of TIFF and DNG: none (default), lossless, deflate, lzw or zstd.",
-            zip="deflate"),
-    Option("quality", partial(values.integer, lowest=1, highest=100), "N", "Of JPEG, from 1 to 100. Default: 95."),
-    _one_of("color-space", COLOR_SPACE_NAMES,
-            "srgb (default), display-p3, adobe-rgb, prophoto, rec2020, or camera for no matrix.",
-            adobergb="adobe-rgb", displayp3="display-p3"),
-    _switch("linear", "Write linear light, with no curve.", negatable=True),
-    Option("white-balance", _white_balance, "MODE", "camera (default), auto, none, or the gains R,G,B.",
-           words=WHITE_BALANCE_MODES),
-    Option("exposure", partial(values.number, lowest=-MOST_STOPS, highest=MOST_STOPS), "EV",
-           "Stops to add. Default: 0. Brightness never depends on the picture's content."),
-    Option("model", _model, "MODEL", "fast, default, best, paper, or a model file.", "-m", models.NAMES),
-    Option("denoise", partial(values.number, lowest=0), "STRENGTH",
-           "0 (default) keeps every measured sample; 1 removes the noise that the file states or shows."),
-    Option("noise", values.noise, "GAIN,VARIANCE", "State the noise yourself, with white = 1."),
-    _switch("hot-pixels", "Mend stuck pixels first. Default: off, because stars look like them.", negatable=True),
-    Option("pattern", Pattern.parse, "PATTERN",
-           "The colour filter, row by row, of files that do not say or say wrongly: 4, 16 or 36 letters.",
-           words=BAYER_PATTERNS),
-    Option("size", values.size, "WxH", "The size of a headerless dump."),
-    Option("black", values.number, "LEVEL", "The sample value of black."),
-    Option("white", values.positive, "LEVEL", "The sample value of white."),
-    Option("max-megapixels", values.positive, "N", "Refuse a larger picture before reading its pixels. Default: 500."),
-    Option("jobs", values.jobs, "N", "Threads to use. Default: the cores that this process may use.", "-j"),
-    Option("scheduler", str.strip, "ADDRESS", "Send the files to this Dask cluster.", per_run=True),
-    Option("config", values.path, "FILE",
-           "YAML defaults and rules. Default: $EMDM_CONFIG, ./emdm.yaml, or emdm.yaml in your config folder.",
-           "-c", per_run=True),
-    _switch("dry-run", "Say what would be converted, and write nothing.", "-n", per_run=True),
-    _switch("force", "Convert again, and replace whatever file has the output's name, except an input."),
-    _switch("json", "Print one line of JSON per input.", per_run=True),
-    _switch("quiet", "Print errors only.", "-q", per_run=True),
-    _switch("verbose", "Say what happens to each input, and what was assumed.", "-v", per_run=True),
-)}
+GROUPS = {
+    "To begin with": (
+        Option("output", values.path, "PATH",
+               "A file (its extension picks the format), a folder, or - for standard output. "
+               "Default: beside each input.", "-o"),
+        _one_of("format", FORMATS, "tiff (default), jpeg, png, jxl, avif, webp, fits, or dng for a RAW editor.", "-f",
+                tif="tiff", jpg="jpeg", fit="fits", jpegxl="jxl"),
+        _one_of("preset", PRESETS,
+                "photo: a finished photograph, with the camera's look and every correction. Default: none."),
+        _switch("recursive", "Go into subfolders, and mirror them under the output folder.", "-r", per_run=True),
+    ),
+    "Light and colour": (
+        Option("exposure", partial(values.number, lowest=-MOST_STOPS, highest=MOST_STOPS), "EV",
+               "Stops to add. Default: 0."),
+        Option("white-balance", _white_balance, "MODE", "camera (default), auto, none, or the gains R,G,B.",
+               words=WHITE_BALANCE_MODES),
+        Option("look", _look, "LOOK",
+               "none (default); standard, one tone curve for all; camera, as the JPEG in the file; or a .cube file.",
+               words=LOOK_NAMES),
+        _mode("highlights", HIGHLIGHT_MODES, "clip (default), or rebuild what the sensor clipped."),
+        _one_of("color-space", COLOR_SPACE_NAMES,
+                "srgb (default), display-p3, adobe-rgb, prophoto, rec2020, or camera for no matrix.",
+                adobergb="adobe-rgb", displayp3="display-p3"),
+        _switch("linear", "Write linear light, with no curve.", negatable=True),
+    ),
+    "The lens": (
+        _mode("lens", LENS_MODES,
+              "Distortion and dark corners: required (default) by a DNG; auto, by the file or by Lensfun; or none."),
+        _mode("aberration", ABERRATION_MODES, "none (default), or auto to measure colour fringes and remove them."),
+        Option("sharpen", partial(values.number, lowest=0, highest=MOST_SHARPEN), "STRENGTH",
+               "0 (default) leaves the lens's blur; 1 undoes it, as far as the noise allows."),
+        Option("blur", partial(values.number, lowest=0, highest=MOST_BLUR), "SIGMA",
+               "State the blur yourself, as a Gaussian's deviation in pixels."),
+    ),
+    "The sensor": (
+        Option("model", _model, "MODEL", "What demosaics: fast, default, best, paper, or a model file.", "-m",
+               models.NAMES),
+        Option("denoise", _or("auto", "auto", partial(values.number, lowest=0)), "STRENGTH",
+               "0 (default) keeps every measured sample; 1 removes the noise; auto is 1 where the noise would show.",
+               words=("auto",)),
+        Option("noise", values.noise, "GAIN,VARIANCE", "State the noise yourself, with white = 1."),
+        _switch("hot-pixels", "Mend stuck pixels first. Default: off, because stars look like them.", negatable=True),
+        Option("dark", _FRAMES, "PATH", "Subtract this dark frame, or the median of a folder of them."),
+        Option("flat", _FRAMES, "PATH", "Divide by this flat frame, or the median of a folder of them."),
+    ),
+    "Outputs": (
+        Option("resize", _or("none", None, values.resize), "SIZE",
+               "2048 for the long side, 1920x1080 to fit within, or 50%. It never enlarges."),
+        Option("quality", partial(values.integer, lowest=1, highest=100), "N",
+               "From 1 to 100. Default: 95 for JPEG, 90 for JPEG XL and WebP, 80 for AVIF."),
+        _one_of("compression", COMPRESSIONS,
+                "lossless; for TIFF and DNG also none (default), deflate, lzw or zstd.", zip="deflate"),
+        Option("bits", _bits, "N", "8, 16 (default) or 32 (float, never clipped). A bare mosaic keeps its own depth.",
+               words=("8", "16", "32")),
+        _mode("metadata", METADATA_MODES, "What to keep of EXIF, XMP and IPTC: all (default), no-location or none."),
+        Option("name", Template.parse, "TEMPLATE",
+               "The path under the output folder, such as '{date:%Y/%m}/{stem}'. "
+               "The fields are stem, date, camera, iso and folder."),
+        _switch("keep-time", "Give each output its source's modification time.", negatable=True),
+        _switch("force", "Convert again, and replace whatever file has the output's name, except an input."),
+    ),
+    "Inputs": (
+        Option("exclude", values.glob, "GLOB", "Pass over files and folders that match. Repeatable.", repeatable=True),
+        Option("files-from", values.path, "FILE",
+               "More inputs, one a line or separated by NUL; - for standard input.", per_run=True),
+        Option("max-megapixels", values.positive, "N",
+               "Refuse a larger picture before reading its pixels. Default: 500."),
+    ),
+    "Inputs that do not say, or say wrongly": (
+        Option("pattern", Pattern.parse, "PATTERN", "The colour filter, row by row: 4, 16 or 36 letters.",
+               words=BAYER_PATTERNS),
+        Option("black", values.number, "LEVEL", "The sample value of black."),
+        Option("white", values.positive, "LEVEL", "The sample value of white."),
+        Option("size", _or("auto", "auto", values.size), "WxH",
+               "The size of a headerless dump, or auto for an old camera that LibRaw knows by the file's length.",
+               words=("auto",)),
+        _one_of("packing", ("mipi10", "mipi12"), "How a headerless dump packs its samples: mipi10 or mipi12."),
+        Option("stride", partial(values.integer, lowest=1), "BYTES", "The length of a headerless dump's padded row."),
+    ),
+    "The run": (
+        Option("config", values.path, "FILE",
+               "YAML defaults and rules. Default: $EMDM_CONFIG, ./emdm.yaml, or emdm.yaml in your config folder.",
+               "-c", per_run=True),
+        Option("jobs", values.jobs, "N", "Threads to use. Default: the cores that this process may use.", "-j"),
+        Option("scheduler", str.strip, "ADDRESS", "Send the files to this Dask cluster.", per_run=True),
+        _switch("dry-run", "Say what would be converted, and write nothing.", "-n", per_run=True),
+        _switch("json", "Print one line of JSON per input.", per_run=True),
+        _switch("quiet", "Print errors only.", "-q", per_run=True),
+        _switch("verbose", "Say what happens to each input, and what was assumed.", "-v", per_run=True),
+    ),
+}
 # fmt: on
+
+OPTIONS = {option.name: option for group in GROUPS.values() for option in group}
 
 
 def parse_keywords(keywords: Mapping[str, object]) -> dict[str, Any]:
@@ -116,10 +200,17 @@ def parse_keywords(keywords: Mapping[str, object]) -> dict[str, Any]:
             options[name] = value
         elif value is not None:
             try:
-                options[name] = OPTIONS[name].parse(_as_text(value))
+                options[name] = _parsed(OPTIONS[name], value)
             except UsageError as error:
                 raise UsageError(f"{keyword}: {error}") from None
     return options
+
+
+def _parsed(option: Option, value: Any) -> Any:
+    if not option.repeatable:
+        return option.parse(_as_text(value))
+    several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    return tuple(option.parse(_as_text(item)) for item in (value if several else [value]))
 
 
 def _as_text(value: Any) -> str:

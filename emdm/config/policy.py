@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from emdm.config import values
+from emdm.config.assets import resolved
 from emdm.config.options import Options
-from emdm.config.recipe import ModelChoice, Recipe
+from emdm.config.recipe import Recipe
 from emdm.config.rules import Config, Rule
 
 CONFIG_NAME = "emdm.yaml"
@@ -22,8 +23,7 @@ class Policy:
     @classmethod
     def load(cls, flags: Options, *, search: bool = True) -> "Policy":
         """With the config that the flags name or, if `search`, the one in the usual places."""
-        if "model" in flags:
-            flags = {**flags, "model": ModelChoice.find(flags["model"])}
+        flags = {name: resolved(name, value) for name, value in flags.items()}
         path = Path(flags["config"]) if "config" in flags else _usual_config() if search else None
         if path is None:
             return cls(flags, Config())

@@ -2,61 +2,44 @@
 
 from __future__ import annotations
 
-import os
 from collections import ChainMap
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
-from emdm import models
 from emdm.capture.capture import Overrides
-from emdm.config import values
+from emdm.config.assets import Asset, ModelChoice
 from emdm.config.options import Options
-from emdm.errors import EmdmError, UsageError
+from emdm.config.presets import PRESETS
+from emdm.config.template import Template
+from emdm.errors import UsageError
 from emdm.export.formats import FORMATS, Encoding
 from emdm.settings import Settings
 
 
-@dataclass(frozen=True)
-class ModelChoice:
-    spelling: str  # the user's, for reports
-    model: Any  # a shipped model's name, an absolute path or a loaded model
-    fingerprint: str
-
-    @classmethod
-    def find(cls, wanted: Any, folder: Path = Path()) -> ModelChoice:
-        """The model of that name, or in that file, which is taken relative to `folder` and must be sound."""
-        if not isinstance(wanted, str):
-            return cls("loaded", wanted, models.fingerprint(wanted))
-        if (name := wanted.strip().lower()) in models.NAMES:
-            return cls(wanted, name, models.fingerprint(name))
-        path = (folder / values.path(wanted)).absolute()
-        if not os.path.lexists(path):
-            if Path(wanted).suffix or "/" in wanted:
-                raise UsageError(f"the model {wanted} is missing: there is no file {path}")
-            raise UsageError(values.unknown("model", wanted, models.NAMES) + ", or a model file")
-        try:
-            models.load(path)
-        except EmdmError as error:
-            raise UsageError(str(error)) from None
-        return cls(wanted, str(path), models.fingerprint(path))
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Recipe:
     model: ModelChoice
     settings: Settings
     overrides: Overrides
     encoding: Encoding
-    output: str | None
-    force: bool
-    jobs: int | None
+    assets: dict[str, Asset]  # by option. `settings` has their paths
+    look_chosen: bool  # by a preset or by name, even if that is "none"
+    output: str | None = None
+    name: Template | None = None
+    exclude: tuple[str, ...] = ()
+    keep_time: bool = False
+    force: bool = False
+    jobs: int | None = None
 
     @classmethod
     def of(cls, *layers: Options) -> Recipe:
-        """Earlier layers beat later ones. A layer's model is a ModelChoice."""
+        """Earlier layers beat later ones, and all beat the preset. Their values are `resolved`."""
         options: dict[str, Any] = dict(ChainMap(*map(dict, layers)))
+        options = PRESETS[options.get("preset", "none")] | options
+        options["exclude"] = tuple(glob for layer in layers for glob in layer.get("exclude", ()))  # these add up
         encoding = Encoding(**_given(Encoding, options))
+        if for_editor := encoding.format == "dng":
+            options.pop("look", None)
         # `bits: 16` among the defaults is not meant for the JPEG that a rule or a flag asks for.
         deciding = next((layer for layer in layers if "bits" in layer or "format" in layer), {})
         if "bits" not in deciding and options.get("bits") not in FORMATS[encoding.format].bits:
@@ -65,14 +48,18 @@ class Recipe:
             raise UsageError("the black level must be below the white level")
         model = options.get("model") or ModelChoice.find("default")
         encoding.bits(options.get("bits"))  # refuses what the format cannot hold
+        assets = {name: value for name, value in options.items() if isinstance(value, Asset)}
+        paths = {name: asset.path for name, asset in assets.items()} | {"model": model.model}
+        settings = Settings(**_given(Settings, options | paths), for_editor=for_editor)
+        overrides = Overrides(**_given(Overrides, options))
+        look_chosen = "look" in options or "preset" in options
         return cls(
-            model,
-            Settings(**_given(Settings, options) | {"model": model.model}, for_editor=encoding.format == "dng"),
-            Overrides(**_given(Overrides, options)),
-            encoding,
-            options.get("output"),
-            options.get("force", False),
-            options.get("jobs"),
+            **_given(cls, options | {"model": model}),
+            settings=settings,
+            overrides=overrides,
+            encoding=encoding,
+            assets=assets,
+            look_chosen=look_chosen,
         )
 
 

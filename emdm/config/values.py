@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 
 from emdm.errors import UsageError
+from emdm.settings import Resize
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
@@ -87,6 +88,22 @@ def noise(text: str) -> tuple[float, float]:
 def size(text: str) -> tuple[int, int]:
     width, height = fields(re.sub("[xX×]", ",", text), 2, "WIDTHxHEIGHT, such as 1920x1080")
     return integer(width, 2), integer(height, 2)
+
+
+def resize(text: str) -> Resize:
+    try:
+        if text.strip().endswith("%"):
+            return Resize(share=min(positive(text.strip()[:-1]) / 100, 1.0))
+        sides = [integer(side, 1) for side in re.split("[xX×,]", text, maxsplit=1)]
+    except UsageError:
+        raise UsageError(f"{text!r} is not a size; write it like 2048, 1920x1080 or 50%") from None
+    return Resize(sides[0], sides[-1])
+
+
+def glob(text: str) -> str:
+    if not (pattern := text.removeprefix("./").strip("/")):
+        raise UsageError(f"{text!r} is not a name or a glob, such as '*_rejected.*'")
+    return pattern
 
 
 def jobs(text: str) -> int:

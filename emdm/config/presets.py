@@ -1,0 +1,14 @@
+"""Sets of options under one name. A preset is the weakest layer: any flag, rule or default beats it."""
+
+PRESETS: dict[str, dict[str, object]] = {
+    "none": {},
+    "photo": {
+        "aberration": "auto",
+        "highlights": "rebuild",
+        "sharpen": 1.0,
+        "lens": "auto",
+        "look": "camera",
+        "denoise": "auto",
+        "hot-pixels": True,
+    },
+}

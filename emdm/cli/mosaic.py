@@ -8,9 +8,9 @@ from pathlib import Path
 
 import click
 
-from emdm.batch.values import number
 from emdm.cfa import Pattern
 from emdm.cli.options import NOISE, PATH, PATTERN, Parsed, complain
+from emdm.config.values import number
 from emdm.errors import EmdmError, OutputError, UsageError
 from emdm.export import send
 from emdm.export.atomic import atomic_write, check_writable, explained

@@ -61,10 +61,9 @@ def demosaic(
     """
     from emdm.develop import arrays
 
-    chosen: Any = model  # only `choose_solver` looks at it
     return arrays.demosaic(
         mosaic, pattern,
-        model=chosen, linear=linear, white=white, gains=gains, denoise=denoise, noise=noise, jobs=jobs,
+        model=model, linear=linear, white=white, gains=gains, denoise=denoise, noise=noise, jobs=jobs,
     )  # fmt: skip
 
 

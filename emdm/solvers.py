@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from emdm.cfa import Pattern
-    from emdm.em.tiles import Noise, Solver
+    from emdm.em.contract import Noise, Solver
     from emdm.errors import PathLike
 
 

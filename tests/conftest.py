@@ -30,3 +30,16 @@ def bilinear(monkeypatch):
     from tests.synthetic import Bilinear
 
     monkeypatch.setattr("emdm.solvers.choose_solver", lambda model, pattern, noise=None: Bilinear(pattern, noise))
+
+
+@pytest.fixture
+def dng(tmp_path):
+    """The capture of those samples, from a camera with sRGB's colours and that as-shot neutral."""
+    from emdm.capture import read
+    from tests.developing import NEUTRAL
+    from tests.synthetic import write_dng
+
+    def dng(pixels, pattern="RGGB", **options):
+        return read(write_dng(tmp_path / "a.dng", pixels, pattern, **{"neutral": NEUTRAL} | options))
+
+    return dng

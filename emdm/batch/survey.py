@@ -42,7 +42,7 @@ def _from_header(path: str, overrides: Overrides) -> dict[str, Any]:
 
 def _from_pixels(path: str, overrides: Overrides, stated_noise: tuple[float, float] | None) -> dict[str, Any]:
     """Only after decoding does LibRaw know a camera's levels, and the noise may have to be measured."""
-    from emdm.develop import find_noise
+    from emdm.sensor.noise import find_noise
 
     decoded = capture.read(path, overrides)
     level = find_noise(decoded, stated_noise)

@@ -14,7 +14,7 @@ from emdm.cli.options import NOISE, PATH, PATTERN, Parsed, jobs_option
 from emdm.config import values
 from emdm.errors import EmdmError, UsageError
 from emdm.export.atomic import atomic_write, check_writable
-from emdm.settings import MOST_STOPS
+from emdm.settings import MOST_STOPS, Settings
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -90,24 +90,22 @@ def command(
 
     from emdm import solvers
     from emdm.capture import Overrides
-    from emdm.develop import find_noise
     from emdm.quality.sheet import make_sheet
     from emdm.quality.sheet.opening import open_scene
 
-    scene = open_scene(source, Overrides(**overrides), exposure, _noise_adder(noise, seed))
+    strength = float(noise is not None) if denoise is None else denoise
+    settings = Settings(exposure=exposure, denoise=strength, noise=noise)
+    scene = open_scene(source, Overrides(**overrides), settings, _noise_adder(noise, seed))
     places = [_place(crop, scene) for crop in crops]
     names = names or _usual_methods(scene)
-    strength = float(noise is not None) if denoise is None else denoise
-    level = find_noise(scene.capture, noise) if strength else None
-    to_remove = level.balanced(scene.levels.balance, strength) if level else None
     methods = {
-        name: method_named(name) if name in BASELINES else solvers.choose_solver(name, scene.pattern, to_remove)
+        name: method_named(name) if name in BASELINES else solvers.choose_solver(name, scene.pattern, scene.shot.noise)
         for name in names
     }
     model = next((name for name in reversed(names) if name not in BASELINES), "default")
     explained = (model, partial(solvers.explain, model)) if explain else None
 
-    title = f"{Path(source).name}, {scene.pattern}" + (f", denoise {strength:g}" if to_remove else "")
+    title = f"{Path(source).name}, {scene.pattern}" + (f", denoise {strength:g}" if scene.shot.noise else "")
     try:
         sheet = make_sheet(title, scene, methods, places, explained, jobs)
     except EmdmError as error:
@@ -136,6 +134,6 @@ def _place(crop: list[int], scene: Scene) -> Box:
     width, height = scene.whole[2:]
     if left >= width or top >= height:
         cause = f"--crop {left},{top} lies outside the picture, which is {width}x{height}"
-        raise UsageError(cause, scene.capture.metadata.path)
+        raise UsageError(cause, scene.shot.metadata.path)
     size = size or [SIDE]
     return Box(left, top, min(size[0], width - left), min(size[-1], height - top))

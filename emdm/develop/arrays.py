@@ -3,29 +3,29 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from emdm import solvers
 from emdm.capture import Capture, Metadata
 from emdm.capture.layout import assumed_white
 from emdm.cfa import Pattern
-from emdm.develop.noise_level import find_noise
-from emdm.develop.sensor import BRIGHTEST, Sensor
-from emdm.develop.source import Levels
-from emdm.em.tiles import Floats, solve_tiles
+from emdm.develop.steps import measure
 from emdm.errors import UsageError
+from emdm.sensor.samples import BRIGHTEST
 from emdm.settings import Settings, are_numbers
+from emdm.step import Floats, Tile
 
 _GAMMA = 2.2
+_STEPS = "sensor.white_balance", "sensor.levels", "sensor.missing", "sensor.noise", "optics.demosaic"
 
 
 def demosaic(
     mosaic: ArrayLike,
     pattern: str | Pattern,
     *,
-    model: str = "default",
+    model: Any = "default",
     linear: bool = True,
     white: float | None = None,
     gains: Sequence[float] | None = None,
@@ -41,8 +41,8 @@ def demosaic(
         raise UsageError(f"white must be a positive number, not {white!r}")
     if gains is not None and (not are_numbers(gains, 3) or min(gains) <= 0):
         raise UsageError(f"gains must be three positive numbers, for R, G and B, not {gains!r}")
-    Settings(denoise=denoise, noise=noise)  # checks them
     white, balance = float(white), np.ones(3) if gains is None else np.array(gains, float) / min(gains)
+    settings = Settings(model, white_balance=tuple(balance), denoise=denoise, noise=noise)
 
     metadata = Metadata(
         "", "npy", (len(samples), samples.shape[1]), pattern=pattern, black=np.zeros((1, 1, 1)), white=white
@@ -50,24 +50,21 @@ def demosaic(
     capture = Capture(metadata, samples)
     if not linear:  # the result is three times the size of this copy
         capture = Capture(replace(metadata, white=1.0), _linearized(samples, white))
-    level = find_noise(capture, noise) if denoise else None
-    to_remove = level.balanced(balance, float(denoise)) if level else None
-    solver = solvers.choose_solver(model, pattern, to_remove)
-    levels = Levels(Sensor(capture), balance)
+    shot = measure(capture, settings, _STEPS)
     result = np.empty((*samples.shape, 3), np.float32)
 
-    def sink(rows: slice, columns: slice, rgb: Floats) -> None:
-        channels, measured = levels.sensor.channels(rows, columns), samples[rows, columns]
+    def take(tile: Tile) -> None:
+        channels, measured = shot.channels(tile.window), samples[tile.window]
         present = np.isfinite(measured)
-        for channel, plane in enumerate(rgb):
+        for channel, plane in enumerate(tile.planes):
             plane *= np.float32(1 / balance[channel])
             plane = (plane if linear else _power(plane, 1 / _GAMMA)) * np.float32(white)
-            if to_remove is None:  # exactly, which the way through the solver's units is not
+            if shot.noise is None:  # exactly, which the way through the solver's units is not
                 with np.errstate(over="ignore"):
                     plane = np.where(present & (channels == channel), measured.astype(np.float32), plane)
-            result[rows, columns, channel] = plane
+            result[*tile.window, channel] = plane
 
-    solve_tiles(solver, metadata.shape, pattern, levels.fill, sink, jobs=threads)
+    shot.chain.run(take, threads)
     return result
 
 

@@ -1,40 +1,27 @@
-"""The finished picture's array, which tiles are painted on: cropped, upright and with square pixels."""
+"""The finished picture's array, which tiles are painted on."""
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from emdm.capture import Metadata
+from emdm.step import Tile
 
-# For each EXIF orientation, how to see the upright picture as it is stored: transpose, then step by rows and columns.
-_TURNS = {1: (False, 1, 1), 2: (False, 1, -1), 3: (False, -1, -1), 4: (False, -1, 1)}
-_TURNS |= {5: (True, 1, 1), 6: (True, -1, 1), 7: (True, -1, -1), 8: (True, 1, -1)}
 _BAND = 16
-_PAGE = 4096  # bytes
 
 
 class Canvas:
-    def __init__(self, metadata: Metadata, dtype: DTypeLike) -> None:
-        rows, columns = metadata.window
-        self._top, self._left = rows.start, columns.start
-        turned, down, across = _TURNS[metadata.orientation]
-        shape = rows.stop - rows.start, columns.stop - columns.start
+    def __init__(self, metadata: Metadata, shape: tuple[int, int], dtype: DTypeLike) -> None:
         self._gray = metadata.layout == "monochrome"
-        self._pixels = np.empty((*(shape[::-1] if turned else shape), 1 if self._gray else 3), dtype)
-        self._aspect = 1 / metadata.pixel_aspect if turned else metadata.pixel_aspect
-        whole = _as_items(self._pixels)
-        self._as_stored = (whole.T if turned else whole)[::down, ::across]
+        self._pixels = np.empty((*shape, 1 if self._gray else 3), dtype)
+        self._aspect = 1 / metadata.pixel_aspect if metadata.orientation > 4 else metadata.pixel_aspect
 
-    def claim(self) -> None:
-        """Touch every page now. The system takes a while to hand them out, which another core can spend."""
-        self._pixels.reshape(-1).view(np.uint8)[::_PAGE] = 0
-
-    def paint(self, rows: slice, columns: slice, block: NDArray) -> None:
-        """`block` is (rows, columns, 3) and contiguous. Slices are in the mosaic's coordinates."""
-        place = (
-            slice(rows.start - self._top, rows.stop - self._top),
-            slice(columns.start - self._left, columns.stop - self._left),
-        )
-        self._as_stored[place] = _as_items(block[..., 1:2] if self._gray else block)
+    def paint(self, tile: Tile) -> None:
+        pixels, place = np.moveaxis(tile.planes[1:2] if self._gray else tile.planes, 0, 2), self._pixels[tile.window]
+        if pixels.strides[2] == pixels.itemsize:
+            _as_items(place)[:] = _as_items(pixels)
+        else:
+            for channel in range(place.shape[2]):
+                place[..., channel] = pixels[..., channel]
 
     def finished(self) -> NDArray:
         pixels = self._pixels

@@ -5,13 +5,13 @@ from threading import Lock
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.em.contract import Floats, Noise
 from emdm.em.estimate import Estimate
 from emdm.em.forest import working_copy
 from emdm.em.noise import NoiseModel, restore
 from emdm.em.planes import Mosaic
 from emdm.em.prior import Links
 from emdm.em.rounds import demosaic, denoise
-from emdm.em.tiles import Floats, Noise
 from emdm.models.forest import ForestModel
 from emdm.simd.kernel import Buffer, kernel, parameters
 from emdm.simd.stream import STRIDE, Stream

@@ -13,10 +13,11 @@ from scipy.ndimage import correlate1d, gaussian_filter
 
 from emdm.capture import Capture
 from emdm.cfa import Pattern
-from emdm.develop.noise_level import find_noise
-from emdm.develop.source import Levels
-from emdm.em.tiles import Noise
+from emdm.develop.steps import measure, until
+from emdm.em.contract import Noise
 from emdm.learn.material import PATCH, Patch, corners, from_linear
+from emdm.settings import Settings
+from emdm.step import Window
 
 SHRINKING = {"bayer": (1, 3), "xtrans": (2, 4), "quad": (3, 6)}  # the tent's radius, and a block's side
 MOST_CLIPPED = 0.02  # of a patch's samples
@@ -42,17 +43,17 @@ def raw_patches(capture: Capture, most: int, random: np.random.Generator, overla
     """White-balanced patches, without those that are clipped or very noisy."""
     pattern = capture.metadata.pattern
     assert pattern is not None
-    levels, level = Levels.of(capture), find_noise(capture)
-    noise = (level and level.balanced(levels.balance, 1)) or Noise((0, 0, 0), (0, 0, 0))
+    shot = measure(capture, Settings(denoise=1), until("sensor.noise"))
+    noise = shot.noise or Noise((0, 0, 0), (0, 0, 0))
     gain, variance = (np.reshape(numbers, (3, 1, 1)) for numbers in (noise.gain, noise.variance))
     radius, block = SHRINKING[pattern.family]
-    side, ceiling = PATCH * block + 2 * radius, min(levels.clip.min(), 1)
+    side, ceiling = PATCH * block + 2 * radius, min(shot.clip.min(), 1)
     rows, columns = capture.metadata.window
 
     truths, sharpnesses = [], []
     for top, left in corners((rows.stop - rows.start, columns.stop - columns.start), side, most, random, overlap):
         top, left = top + rows.start, left + columns.start
-        mosaic, own = levels.window(slice(top, top + side), slice(left, left + side)), pattern.shifted(top, left)
+        mosaic, own = shot.read(Window.at(top, left, side, side))[0], pattern.shifted(top, left)
         signal = max(float(mosaic.mean()), 0)
         green_variance = noise.gain[1] * signal + noise.variance[1]
         if np.mean(mosaic >= 0.99 * ceiling) <= MOST_CLIPPED and signal > LEAST_SIGNAL * green_variance**0.5:

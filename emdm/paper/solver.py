@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
 
-from emdm.em.tiles import Floats, Noise
+from emdm.em.contract import Floats, Noise
 from emdm.models.paper import PaperModel
 from emdm.paper.brightness import expectation, prior_precision
 from emdm.paper.color import angles_of, maximization, unit_vectors
@@ -20,7 +20,7 @@ GAMMA = 2.2
 
 @dataclass(frozen=True)
 class PaperSolver:
-    """A tile solver, as `emdm.em.tiles` wants it: linear light in and out.
+    """A tile solver, as `emdm.em.contract` wants it: linear light in and out.
 
     The paper's pictures are on a display curve, so it works on one too.
     """

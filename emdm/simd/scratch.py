@@ -1,7 +1,7 @@
 """Working memory that is reused between tiles and between files, because fresh pages are dear."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import weakref
+from collections import defaultdict
 from math import prod
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 CACHE_LINE = 64
 
-_idle: list[NDArray[np.uint8]] = []
+_idle: defaultdict[int, list[NDArray[np.uint8]]] = defaultdict(list)  # by size, which is a power of two
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray:
@@ -19,17 +19,14 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray:
     return memory[-memory.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(shape)
 
 
-@contextmanager
-def borrowed(shape: tuple[int, ...], dtype: DTypeLike) -> Iterator[NDArray]:
-    """An aligned array that holds whatever its last borrower left. The pool keeps one block per concurrent loan."""
-    size = prod(shape) * np.dtype(dtype).itemsize
+def empty(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray:
+    """Like `np.empty`, but aligned. Its memory goes back to the pool once the array and every view of it are gone."""
+    count = prod(shape)
+    size = 1 << max(count * np.dtype(dtype).itemsize, CACHE_LINE).bit_length()
     try:
-        block = _idle.pop()
+        block = _idle[size].pop()
     except IndexError:
-        block = np.empty(0, np.uint8)
-    if block.size < size:
         block = aligned_zeros((size,), np.uint8)
-    try:
-        yield block[:size].view(dtype).reshape(shape)
-    finally:
-        _idle.append(block)
+    loan = np.frombuffer(block.data, dtype, count)  # by way of a buffer, so that views hold the loan and not the block
+    weakref.finalize(loan, _idle[size].append, block)
+    return loan.reshape(shape)

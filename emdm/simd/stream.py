@@ -22,7 +22,7 @@ from emdm.simd.codegen import compiled
 from emdm.simd.jit import jit
 from emdm.simd.kernel import Parameter, Stage, stages_of
 from emdm.simd.plane import Plane
-from emdm.simd.scratch import borrowed
+from emdm.simd.scratch import empty
 
 STRIDE = 16 * 63  # floats per row; an odd number of cache lines keeps rows out of one another's cache sets
 BAND = 3  # rows per step; more would save calls, and fall out of the cache
@@ -84,9 +84,9 @@ class Stream:
         if width > STRIDE or labels.shape != floats.shape or out.shape != (len(self._ends) - 2, height, width):
             raise ValueError("the tile does not fit the stream")
         tile = _rows_of(floats, np.float32), _rows_of(labels, np.uint8), _rows_of(out, np.float32)
-        with borrowed((self._rows + height + 1, STRIDE), np.float32) as block:
-            addresses = self._addresses + self._in_block * block.ctypes.data
-            _stream(self._schedule, self._legs, addresses, block, self._ends, self.reach, height, width, *tile, ticks)
+        block = empty((self._rows + height + 1, STRIDE))
+        addresses = self._addresses + self._in_block * block.ctypes.data
+        _stream(self._schedule, self._legs, addresses, block, self._ends, self.reach, height, width, *tile, ticks)
 
 
 def _needs(stages: list[Stage], outputs: Sequence[Plane]) -> tuple[dict[Plane, Margin], dict[Plane, int]]:

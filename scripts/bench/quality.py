@@ -14,12 +14,14 @@ from bench.measure import run, table
 from emdm import read
 from emdm.cfa import FAMILIES, Pattern
 from emdm.cli.methods import method_named
-from emdm.develop.source import Levels
+from emdm.develop.steps import measure, until
 from emdm.export.synthetic import add_noise
 from emdm.learn.raw_truth import shrink
 from emdm.quality.methods import Method
 from emdm.quality.metrics import as_displayed, cpsnr, srgb_decode, srgb_encode
 from emdm.quality.pictures import find_pictures, read_picture
+from emdm.settings import Settings
+from emdm.step import Window
 
 SETS = "kodak", "mcmaster"
 CAMERAS = {
@@ -89,7 +91,8 @@ def _real_truth(path: Path) -> NDArray:
     """Linear, white-balanced and clipped, in the camera's own colours."""
     capture = read(path)
     rows, columns = (slice(0, (length - 2) // 3 * 3 + 2) for length in capture.mosaic.shape)
-    return np.moveaxis(shrink(Levels.of(capture).window(rows, columns), capture.metadata.pattern), 0, -1).clip(0, 1)
+    (mosaic,) = measure(capture, Settings(), until("sensor.missing")).read(Window(rows, columns))
+    return np.moveaxis(shrink(mosaic, capture.metadata.pattern), 0, -1).clip(0, 1)
 
 
 def score_unrounded(truth: NDArray, method: Method) -> float:

@@ -10,9 +10,8 @@ import numpy as np
 from bench.converters import BAYER, MODELS, photo_mosaic
 from bench.measure import table
 from bench.speed import SHAPE
-from emdm import load_model
+from emdm import demosaic, load_model
 from emdm.em.solver import ForestSolver
-from emdm.em.tiles import solve_tiles
 
 # A kernel belongs to the stage of the module that defines it, unless it has a stage of its own.
 MODULES = {
@@ -41,7 +40,7 @@ def stages() -> None:
     rows = [[stage, *(f"{column[stage]:.1f}" for column in columns)] for stage in ORDER]
     rows.append(["all", *(f"{column.total():.0f}" for column in columns)])
     rows.append(["reach, in pixels", *(solver.reach for solver in solvers)])
-    rows.append(["speed with two threads, against one", *map(_scaling, solvers)])
+    rows.append(["speed with two threads, against one", *map(_scaling, MODELS)])
     table("Nanoseconds per pixel on one core, with the tiles' overlap", ["stage", *MODELS], rows)
 
 
@@ -58,14 +57,11 @@ def _nanoseconds(solver: ForestSolver, stage_of: dict[str, str]) -> Counter[str]
     return shares
 
 
-def _scaling(solver: ForestSolver) -> float:
+def _scaling(model: str) -> float:
     mosaic = photo_mosaic(SHAPE[0] // 2, SHAPE[1])
 
     def solve(jobs: int) -> None:
-        def source(rows: slice, columns: slice, out: np.ndarray) -> None:
-            out[:] = mosaic[rows, columns]
-
-        solve_tiles(solver, mosaic.shape, BAYER, source, lambda *_: None, jobs=jobs)
+        demosaic(mosaic, model=model, jobs=jobs)
 
     return _least_seconds(lambda: solve(1), 3) / _least_seconds(lambda: solve(2), 3)
 

@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emdm.capture import Overrides, read
-from emdm.develop import Settings, develop
+from emdm.develop import develop
 from emdm.errors import InputError
+from emdm.settings import Settings
 from tests.synthetic import (
     BARE_WRITERS,
     DOUBLE,

@@ -194,8 +194,8 @@ def test_zeros_are_reported_and_not_taken_for_a_black_picture(path):
 
 def test_inspecting_imports_nothing_heavy(path):
     script = (
-        "import sys, emdm.capture, emdm.develop; emdm.develop.Settings(); assert 'numpy' not in sys.modules;"
-        "emdm.develop.find_noise(emdm.capture.read(sys.argv[1]));"
+        "import sys, emdm.capture, emdm.settings; assert 'numpy' not in sys.modules;"
+        "import emdm.sensor.noise; emdm.sensor.noise.find_noise(emdm.capture.read(sys.argv[1]));"
         "assert not {'numba', 'scipy', 'sklearn'} & sys.modules.keys()"
     )
     subprocess.run([sys.executable, "-c", script, write_dng(path, MOSAIC)], check=True)

@@ -13,7 +13,8 @@ from skimage.color import rgb2lab
 
 from emdm import capture
 from emdm.capture.color import SRGB_CURVE
-from emdm.develop import Settings, develop
+from emdm.develop import develop
+from emdm.settings import Settings
 from tests.export.pictures import exiftool, run, written
 from tests.synthetic import SHORT, SRATIONAL, XYZ_TO_SRGB, expose, write_dng
 

@@ -4,15 +4,16 @@ from numpy.testing import assert_allclose
 
 from emdm import capture
 from emdm.cfa import FAMILIES
-from emdm.develop import Settings, develop
+from emdm.develop import develop
 from emdm.quality.sheet import make_sheet
 from emdm.quality.sheet.places import most_different, search_regions
 from emdm.quality.sheet.scene import Box, Scene
+from emdm.settings import Settings
 from tests.synthetic import Bilinear, expose, scene, write_dng
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
-def test_a_crop_shows_what_convert_gives_at_that_place(tmp_path, orientation):
+def test_a_crop_shows_what_convert_gives_at_that_place(tmp_path, bilinear, orientation):
     options = {"orientation": orientation, "crop": (3, 5, 80, 50), "neutral": (0.8, 1, 0.9)}
     source = capture.read(write_dng(tmp_path / "a.dng", expose(scene()), **options))
     converted = develop(source, Settings(bits=8)).pixels

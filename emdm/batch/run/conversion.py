@@ -77,9 +77,9 @@ class Conversion:
 
     def _settings_for(self, capture: Capture) -> Settings:
         """A bare mosaic keeps its own depth, unless the format cannot hold that."""
-        from emdm.develop.sink import output_bits
+        from emdm.step import Shot
 
-        if output_bits(capture, self.recipe.settings) in FORMATS[self.recipe.encoding.format].bits:
+        if Shot(capture, self.recipe.settings).bits in FORMATS[self.recipe.encoding.format].bits:
             return self.recipe.settings
         return replace(self.recipe.settings, bits=self.recipe.encoding.bits())
 

@@ -30,7 +30,8 @@ def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Ite
 
 def _warm_up(watched: bool) -> None:
     """Import all that developing needs, numba above all, while the first file is being decoded."""
-    import_module("emdm.develop.pipeline")
+    for module in "develop", "sensor.levels", "em.solver", "render.curve":
+        import_module(f"emdm.{module}")
     if watched:
         import_module("emdm.simd.jit").announce_compiling()
 

@@ -15,20 +15,21 @@ from emdm.errors import InputError
 from emdm.quality.metrics import srgb_decode
 from emdm.quality.pictures import EXTENSIONS, read_picture
 from emdm.quality.sheet.scene import Scene
+from emdm.settings import Settings
 
 
 def open_scene(
-    path: str, overrides: Overrides, exposure: float = 0.0, add_noise: Callable[[NDArray], NDArray] | None = None
+    path: str, overrides: Overrides, settings: Settings, add_noise: Callable[[NDArray], NDArray] | None = None
 ) -> Scene:
     """`add_noise` is applied to the mosaic of a colour picture only."""
     if not _is_color_picture(path):
-        return Scene(read(path, overrides), exposure)
+        return Scene(read(path, overrides), settings)
     truth, pattern = srgb_decode(read_picture(path)), Pattern.parse(overrides.pattern or "RGGB")
     if min(truth.shape[:2]) < 2:
         raise InputError("the picture must be at least 2x2", path)
     mosaic = pattern.sample(truth)
     metadata = Metadata(path, "npy", truth.shape[:2], pattern=pattern, black=np.zeros((1, 1, 1)), white=1.0)
-    return Scene(Capture(metadata, add_noise(mosaic) if add_noise else mosaic), exposure, truth)
+    return Scene(Capture(metadata, add_noise(mosaic) if add_noise else mosaic), settings, truth)
 
 
 def _is_color_picture(path: str) -> bool:

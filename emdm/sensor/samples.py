@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from emdm.capture import Capture
 from emdm.capture.capture import GainMap
-from emdm.em.tiles import Floats
+from emdm.step import Floats, Window
 
 # Far beyond any real highlight, and small enough to be squared in single precision.
 BRIGHTEST = 1e9
@@ -22,7 +22,7 @@ class Sensor:
     def __init__(self, capture: Capture) -> None:
         metadata = capture.metadata
         assert metadata.black is not None
-        self.capture = capture
+        self.capture, self.frame = capture, Window.at(0, 0, *metadata.shape)
         self.planes = np.moveaxis(np.atleast_3d(capture.pixels), 2, 0)
         # (planes, period, period): which of R, G and B each site measures. A monochrome sensor counts as green.
         if metadata.pattern:
@@ -54,14 +54,6 @@ class Sensor:
         down, across = (np.arange(part.start, part.stop) % self.square.shape[1] for part in (rows, columns))
         return self.square[plane][:, across][down]
 
-    def widened(self, rows: slice, columns: slice, margin: int) -> tuple[slice, slice, tuple[slice, slice]]:
-        """That window with a margin, where the picture has one, and the window's place in it."""
-        down, across = (
-            slice(max(part.start - margin, 0), min(part.stop + margin, length))
-            for part, length in zip((rows, columns), self.planes.shape[1:], strict=True)
-        )
-        return down, across, (_within(rows, down), _within(columns, across))
-
     def level(self, rows: slice, columns: slice, plane: int, scales: NDArray, out: Floats) -> None:
         """out = (sample − black) · scale, where `scales` is a table. What is missing becomes NaN."""
         samples = self.planes[plane, rows, columns]
@@ -81,10 +73,6 @@ class Sensor:
         for gain_map in self.capture.gain_maps:
             if gain_map.planes.start <= plane < gain_map.planes.stop:
                 _apply(gain_map, plane, self.planes.shape[1:], rows, columns, out)
-
-
-def _within(part: slice, whole: slice) -> slice:
-    return slice(part.start - whole.start, part.stop - whole.start)
 
 
 def _apply(gain_map: GainMap, plane: int, shape: tuple[int, ...], rows: slice, columns: slice, out: Floats) -> None:

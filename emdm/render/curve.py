@@ -1,15 +1,47 @@
-"""The last step for integer pictures, in one vectorised pass: matrix, clip, display curve and rounding."""
+"""The output's curve and depth. Integer pictures get matrix, clipping, curve and rounding in one vectorised pass."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.color import Curve
-from emdm.em.tiles import Floats
+from emdm.capture.color import LINEAR, Curve
+from emdm.render.color import Color
 from emdm.simd.jit import jit
+from emdm.simd.scratch import empty
+from emdm.step import Floats, Shot, Step, Tile, Window
 
 _TERMS = 8
+
+
+def measure(shot: Shot) -> Step | None:
+    if shot.bits == 32:
+        return None if shot.curve == LINEAR else FloatCurve(shot.curve)
+    color = shot.absorb(Color) or Color(np.eye(3))
+    return Codes(tuple(color.matrix.flat), curve_constants(shot.curve, 2**shot.bits - 1), f"u{shot.bits // 8}")
+
+
+@dataclass(frozen=True)
+class FloatCurve(Step):
+    curve: Curve
+
+    def apply(self, tile: Tile, window: Window) -> Tile:
+        for plane in tile.planes:
+            plane[:] = self.curve.encode(plane)
+        return tile
+
+
+@dataclass(frozen=True)
+class Codes(Step):
+    matrix: tuple[np.float32, ...]
+    curve: tuple[np.float32, ...]
+    dtype: str
+
+    def apply(self, tile: Tile, window: Window) -> Tile:
+        pixels = empty((*window.shape, 3), self.dtype)  # in memory they lie as in the file
+        encode(tile.planes, self.matrix, self.curve, pixels.reshape(len(pixels), -1))
+        return Tile(window, np.moveaxis(pixels, 2, 0))
 
 
 @cache

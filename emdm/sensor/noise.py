@@ -8,8 +8,18 @@ from numpy.typing import ArrayLike
 
 from emdm.capture import Capture
 from emdm.capture.capture import Triple
-from emdm.develop.noise import measure_noise
-from emdm.em.tiles import Noise
+from emdm.em.contract import Noise
+from emdm.sensor.noise_estimate import measure_noise
+from emdm.step import Shot
+
+
+def measure(shot: Shot) -> None:
+    """The solver removes it, as part of demosaicing."""
+    if not shot.metadata.pattern:
+        shot.warnings.append("not denoised: emdm removes noise only while it demosaics")
+    elif level := find_noise(shot.capture, shot.settings.noise):
+        shot.noise = level.balanced(shot.balance, float(shot.settings.denoise))
+        shot.notes.append(f"noise ({level.origin}): gain {level.gain[1]:.3g}, variance {level.variance[1]:.3g}")
 
 
 @dataclass(frozen=True)

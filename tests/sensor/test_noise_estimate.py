@@ -4,7 +4,7 @@ from skimage import data
 
 from emdm.capture.color import SRGB_CURVE
 from emdm.cfa import FAMILIES, Pattern
-from emdm.develop.noise import measure_noise
+from emdm.sensor.noise_estimate import measure_noise
 
 RGGB = Pattern("RGGB")
 PATTERNS = [Pattern(letters) for letters in FAMILIES.values()]

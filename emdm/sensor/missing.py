@@ -1,11 +1,36 @@
 """Stand-ins for samples that are missing."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.tiles import Floats
+from emdm.sensor.samples import Sensor
+from emdm.step import Floats, Shot, Step, Tile, Window
 
 RADII = (1, 2, 4, 8, 16)
+
+
+def measure(shot: Shot) -> Step | None:
+    pixels = shot.capture.pixels
+    return (
+        Missing(Sensor(shot.capture))
+        if pixels.dtype.kind == "f" and not np.isfinite([pixels.min(), pixels.max()]).all()
+        else None
+    )
+
+
+@dataclass(frozen=True)
+class Missing(Step):
+    sensor: Sensor
+
+    def needs(self, window: Window) -> Window:
+        return window.grown(RADII[-1])
+
+    def apply(self, tile: Tile, window: Window) -> Tile:
+        for plane, samples in enumerate(tile.planes):
+            fill_missing(samples, self.sensor.channels(*tile.window, plane))
+        return tile.part(window)
 
 
 def fill_missing(samples: Floats, channels: NDArray[np.uint8]) -> None:
@@ -16,9 +41,7 @@ def fill_missing(samples: Floats, channels: NDArray[np.uint8]) -> None:
     missing = np.isnan(samples)
     for channel in np.unique(channels[missing]):
         known = ~missing & (channels == channel)
-        totals = np.zeros(
-            (2, samples.shape[0] + 1, samples.shape[1] + 1)
-        )  # summed-area tables: samples, and their count
+        totals = np.zeros((2, *np.add(samples.shape, 1)))  # summed-area tables: samples, and their count
         totals[0, 1:, 1:], totals[1, 1:, 1:] = np.where(known, samples, 0), known
         totals = totals.cumsum(axis=1).cumsum(axis=2)
         rows, columns = np.nonzero(missing & (channels == channel))

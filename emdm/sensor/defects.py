@@ -1,14 +1,35 @@
 """Stuck pixels, which demosaicing would spread into coloured crosses."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.tiles import Floats
+from emdm.sensor.samples import Sensor
 from emdm.simd.jit import jit
+from emdm.step import Floats, Shot, Step, Tile, Window
 
 REACH = 2  # every site of every pattern has neighbours of its own colour this near
 _RATIO = 1.25
 _MARGIN = 0.02  # of white, so that noise in the shadows is left alone
+
+
+def measure(shot: Shot) -> Step | None:
+    return None if shot.metadata.layout == "other" else Defects(Sensor(shot.capture))
+
+
+@dataclass(frozen=True)
+class Defects(Step):
+    sensor: Sensor
+
+    def needs(self, window: Window) -> Window:
+        return window.grown(REACH)
+
+    def apply(self, tile: Tile, window: Window) -> Tile:
+        for plane, samples in enumerate(tile.planes):
+            channels = self.sensor.channels(*tile.window, plane)
+            samples[:] = mended(np.ascontiguousarray(samples), np.ascontiguousarray(channels))
+        return tile.part(window)
 
 
 @jit

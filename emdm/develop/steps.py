@@ -1,0 +1,48 @@
+"""What happens to a picture, in order. Each name is a module; `emdm.step` says what is in one."""
+
+from collections.abc import Callable, Iterable
+from importlib import import_module
+
+from emdm.capture import Capture
+from emdm.settings import Settings
+from emdm.step import Shot
+
+
+def always(_: Settings) -> bool:
+    return True
+
+
+# A step that is not wanted is not even imported.
+STEPS: dict[str, Callable[[Settings], object]] = {
+    # These three find gains and limits, which the levels then apply in their one pass over the samples.
+    "sensor.saturation": always,
+    "sensor.greens": always,
+    "sensor.white_balance": always,
+    "sensor.levels": always,
+    # A mosaic of linear light
+    "sensor.missing": always,
+    "sensor.defects": lambda wish: wish.hot_pixels,
+    "sensor.noise": lambda wish: wish.denoise,
+    "optics.highlights.ceiling": always,
+    "optics.demosaic": always,
+    # Red, green and blue, as the camera sees them
+    "optics.highlights.blown": always,
+    "render.color": always,
+    # The output's colours
+    "render.curve": always,
+    "render.frame": always,
+}
+
+
+def until(last: str) -> list[str]:
+    """The names up to and with that one."""
+    return list(STEPS)[: list(STEPS).index(last) + 1]
+
+
+def measure(capture: Capture, settings: Settings, names: Iterable[str] = STEPS) -> Shot:
+    """Let each of those steps that is wanted look at the picture, as the steps before it leave it."""
+    shot = Shot(capture, settings, warnings=list(capture.metadata.warnings))
+    for name in names:
+        if STEPS[name](settings) and (step := import_module(f"emdm.{name}").measure(shot)):
+            shot.steps[name] = step
+    return shot

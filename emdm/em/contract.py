@@ -1,0 +1,34 @@
+"""What a solver is given, and what it promises."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The noise to remove. Per channel, variance = gain·signal + read variance, in the units of the samples."""
+
+    gain: tuple[float, float, float]
+    variance: tuple[float, float, float]
+    strength: float = 1.0
+
+
+class Solver(Protocol):
+    @property
+    def reach(self) -> int:
+        """How far away, in pixels, a sample can change the result."""
+
+    @property
+    def tile_shape(self) -> tuple[int, int]:
+        """The largest tile, with its overlap."""
+
+    def solve(self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats) -> None:
+        """Fill `rgb` (3, rows, columns), except within `reach` of its edge, from each site's sample and channel.
+
+        Samples are finite, linear and white-balanced, with black at 0 and white near 1. Those below black are negative.
+        """

@@ -1,0 +1,1 @@
+"""From a mosaic to the light that the lens was given."""

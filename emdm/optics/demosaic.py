@@ -1,0 +1,42 @@
+"""Three colours at every site."""
+
+import numpy as np
+
+from emdm import solvers
+from emdm.em.contract import Solver
+from emdm.step import Shot, Step, Tile, Window
+
+
+def measure(shot: Shot) -> Step:
+    if pattern := shot.metadata.pattern:
+        shot.model = shot.settings.model
+        return Demosaic(shot, solvers.choose_solver(shot.model, pattern, shot.noise))
+    if shot.metadata.layout == "other":
+        shot.model = "libraw"
+    shot.notes.append(
+        "emdm has no model for this sensor, so LibRaw interpolated it" if shot.model else "nothing to demosaic"
+    )
+    return AsRecorded()
+
+
+class Demosaic(Step):
+    def __init__(self, shot: Shot, solver: Solver) -> None:
+        self._channels, self._solver, self.largest = shot.channels, solver, solver.tile_shape
+
+    def needs(self, window: Window) -> Window:
+        return window.grown(self._solver.reach)
+
+    def apply(self, tile: Tile, window: Window) -> Tile:
+        whole = self.needs(window)
+        rgb = Tile.empty(whole, 3)
+        self._solver.solve(tile.mirrored(whole).planes[0], self._channels(whole), rgb.planes)
+        return rgb.part(window)
+
+
+class AsRecorded(Step):
+    """For a picture that has all its colours, or only one, which then stands for all three."""
+
+    largest = 512, 1024
+
+    def apply(self, tile: Tile, window: Window) -> Tile:
+        return tile if len(tile.planes) == 3 else Tile(window, np.repeat(tile.planes, 3, axis=0))

@@ -1,0 +1,1 @@
+"""What becomes of light that saturated the sensor."""

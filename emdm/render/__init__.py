@@ -1,0 +1,1 @@
+"""From the camera's colours to the output's pixels."""

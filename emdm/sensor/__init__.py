@@ -1,0 +1,1 @@
+"""From the samples to a clean mosaic of linear light."""

@@ -1,0 +1,65 @@
+"""From the file's samples to linear light, in one pass: black, gain maps, the greens and the white balance.
+
+Black becomes 0, and the stated white of channel c becomes `shot.balance[c]`. Samples below black stay negative.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdm.sensor.clipping import Clipping
+from emdm.simd.jit import jit
+from emdm.step import Floats, Shot, Step, Tile, Window
+
+
+def measure(shot: Shot) -> Step:
+    return Levels(shot)
+
+
+class Levels(Step):
+    def __init__(self, shot: Shot) -> None:
+        self._clipping = Clipping(shot)
+        self._sensor = sensor = self._clipping.sensor
+        gains = shot.balance[sensor.square]
+        if shot.green_ratio != 1:
+            gains = gains * np.where(sensor.square == 1, shot.green_ratio ** np.array([[-0.5], [0.5]]), 1)
+        self._scales = sensor.table(gains / sensor.span)
+        # No correction may bring a saturated sample down. A RAW editor looks for them at the stated white.
+        self._tops = sensor.table((shot.balance if shot.settings.for_editor else shot.clip)[sensor.square])
+        capture, pixels = shot.capture, shot.capture.pixels
+        plain = not capture.gain_maps and capture.black_by_row is None and shot.saturation.max() < np.inf
+        usual = plain and pixels.dtype == np.uint16 and pixels.ndim == 2 and pixels.flags.c_contiguous
+        self._tables = (
+            np.concatenate([sensor.black, self._scales, self._clipping.limits, self._tops]) if usual else None
+        )
+
+    def apply(self, tile: Tile, window: Window) -> Tile:
+        sensor, light = self._sensor, Tile.empty(window, len(tile.planes))
+        if self._tables is not None:
+            _level(sensor.capture.pixels, *window.corner, self._tables, light.planes[0])
+            return light
+        for plane, out in enumerate(light.planes):
+            sensor.level(*window, plane, self._scales, out)
+            sensor.unshade(*window, plane, out)
+            if (saturated := self._clipping.saturated(window, plane)) is not None:
+                np.maximum(out, sensor.spread(self._tops[plane], *window), out=out, where=saturated)
+        return light
+
+
+@jit
+def _level(mosaic: NDArray[np.uint16], top: int, left: int, tables: Floats, out: Floats) -> None:
+    """The usual case, vectorised: fill `out` from that corner of the mosaic.
+
+    `tables` is (4, period, columns): each site's black, its scale, the sample at which it saturates, and the least
+    that a saturated sample becomes.
+    """
+    rows, columns = out.shape
+    for row in range(rows):
+        phase = (top + row) % tables.shape[1]
+        samples, lights = mosaic[top + row, left:], out[row]
+        blacks, scales = tables[0, phase, left:], tables[1, phase, left:]
+        limits, tops = tables[2, phase, left:], tables[3, phase, left:]
+        for column in range(columns):
+            sample = np.float32(samples[column])
+            light = (sample - blacks[column]) * scales[column]
+            raised = max(light, tops[column])
+            lights[column] = raised if sample >= limits[column] else light

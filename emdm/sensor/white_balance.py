@@ -1,0 +1,49 @@
+"""White balance: the camera's, the user's, or that of a grey world."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdm.capture.calibration import balance_of
+from emdm.capture.capture import Metadata, Triple
+from emdm.capture.color import D65, xyz
+from emdm.sensor.samples import Sensor
+from emdm.sensor.strips import STRIPS, cell_means, evenly, read_strips
+from emdm.step import Shot
+
+
+def measure(shot: Shot) -> None:
+    balance = _chosen(shot)
+    shot.balance = balance if shot.metadata.bare else balance / balance.min()  # so that no channel clips before white
+
+
+def _chosen(shot: Shot) -> NDArray:
+    metadata, mode = shot.metadata, shot.settings.white_balance
+    if mode == "none" or metadata.layout == "monochrome":
+        return np.ones(3)
+    if not isinstance(mode, str):
+        return np.array(mode, float)
+    if mode == "auto":
+        if balance := gray_world(Sensor(shot.capture), shot.saturation):
+            shot.notes.append("automatic white balance: {:.4g},{:.4g},{:.4g}".format(*balance))
+            return np.array(balance)
+        shot.notes.append("the picture gives automatic white balance nothing to go by, so the camera's is used")
+    if not metadata.balance and not metadata.bare:
+        assumed = "daylight is assumed" if _daylight(metadata) else "none is applied; try --white-balance auto"
+        shot.notes.append(f"the file has no white balance, so {assumed}")
+    return stated_balance(metadata)
+
+
+def stated_balance(metadata: Metadata) -> NDArray:
+    return np.array(metadata.balance or _daylight(metadata) or (1.0, 1.0, 1.0))
+
+
+def _daylight(metadata: Metadata) -> Triple | None:
+    return None if metadata.xyz_to_camera is None else balance_of(metadata.xyz_to_camera @ xyz(D65))
+
+
+def gray_world(sensor: Sensor, clips: NDArray) -> Triple | None:
+    """The white balance that makes the mean of all that is not clipped grey."""
+    if len(starts := evenly(sensor, 8 * STRIPS)):
+        cells = cell_means(sensor, read_strips(sensor, starts))
+        return balance_of(cells.sum(axis=1, dtype=float, where=(cells < 0.98 * clips[:, None]).all(axis=0)))
+    return None

@@ -22,6 +22,7 @@ def develop(capture: Capture, settings: Settings, jobs: int = 1) -> Picture:
         shot.space,
         shot.curve,
         balance=(red, 1.0, blue),
+        headroom=shot.headroom,
         model=shot.model,
         notes=tuple(shot.notes),
         warnings=tuple(shot.warnings),

@@ -14,6 +14,7 @@ def always(_: Settings) -> bool:
 
 # A step that is not wanted is not even imported.
 STEPS: dict[str, Callable[[Settings], object]] = {
+    "sensor.calibration": lambda wish: wish.dark or wish.flat,
     # These three find gains and limits, which the levels then apply in their one pass over the samples.
     "sensor.saturation": always,
     "sensor.greens": always,
@@ -23,12 +24,16 @@ STEPS: dict[str, Callable[[Settings], object]] = {
     "sensor.missing": always,
     "sensor.defects": lambda wish: wish.hot_pixels,
     "sensor.noise": lambda wish: wish.denoise,
+    "optics.highlights.rebuild": lambda wish: wish.highlights == "rebuild",
     "optics.highlights.ceiling": always,
+    "optics.aberration": lambda wish: wish.aberration == "auto",
     "optics.demosaic": always,
     # Red, green and blue, as the camera sees them
     "optics.highlights.blown": always,
+    "optics.blur": lambda wish: wish.sharpen,
     "render.color": always,
     # The output's colours
+    "render.look": lambda wish: wish.look != "none" and not wish.for_editor,
     "render.curve": always,
     "render.frame": always,
 }

@@ -11,7 +11,7 @@ from emdm.step import Shot, Step, Tile, Window
 def measure(shot: Shot) -> Step:
     settings, exposure = shot.settings, 2.0**shot.settings.exposure * np.eye(3)
     if settings.for_editor:
-        return Color(exposure / shot.balance)
+        return Color(exposure / shot.balance / 2.0**shot.headroom)
     if shot.keeps_units:
         return Color(_in_own_units(shot, exposure))
     if settings.color_space == "camera":

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 def choose_solver(model: PathLike | models.Model, pattern: Pattern, noise: Noise | None = None) -> Solver:
     """Most files of a folder want the same solver, so those of shipped models are kept. A file may have changed."""
-    return (_kept if isinstance(model, str) and model in models.NAMES else _made)(model, pattern, noise)
+    if isinstance(model, str) and model in models.NAMES:
+        return _kept(model, pattern, noise)
+    return _made(model, pattern, noise)
 
 
 def _made(model: PathLike | models.Model, pattern: Pattern, noise: Noise | None) -> Solver:

@@ -175,7 +175,7 @@ class Bilinear:
         self.reach = 1 if pattern.period == 2 else 2
         self.noise = noise
 
-    def solve(self, samples, channels, rgb):
+    def solve(self, samples, channels, rgb, corner=(0, 0)):
         from scipy.ndimage import correlate
 
         tent = np.bartlett(2 * self.reach + 3)[1:-1]

@@ -25,7 +25,7 @@ MAY_IMPORT = {
     "render": ["sensor"],
     "develop": ["optics", "render"],
     "export": ["capture", "version"],
-    "config": ["export", "models", "settings"],
+    "config": ["render", "export", "models", "settings"],
     "batch": ["config", "develop"],
     "paper": ["em"],
     "quality": ["develop"],

@@ -42,7 +42,7 @@ def demosaic(
     if gains is not None and (not are_numbers(gains, 3) or min(gains) <= 0):
         raise UsageError(f"gains must be three positive numbers, for R, G and B, not {gains!r}")
     white, balance = float(white), np.ones(3) if gains is None else np.array(gains, float) / min(gains)
-    settings = Settings(model, white_balance=tuple(balance), denoise=denoise, noise=noise)
+    settings = Settings(model, white_balance=(balance[0], balance[1], balance[2]), denoise=denoise, noise=noise)
 
     metadata = Metadata(
         "", "npy", (len(samples), samples.shape[1]), pattern=pattern, black=np.zeros((1, 1, 1)), white=white

@@ -27,8 +27,11 @@ class Solver(Protocol):
     def tile_shape(self) -> tuple[int, int]:
         """The largest tile, with its overlap."""
 
-    def solve(self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats) -> None:
+    def solve(
+        self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)
+    ) -> None:
         """Fill `rgb` (3, rows, columns), except within `reach` of its edge, from each site's sample and channel.
 
         Samples are finite, linear and white-balanced, with black at 0 and white near 1. Those below black are negative.
+        `corner` is the place of the first one in the whole mosaic, for a solver that works in blocks.
         """

@@ -37,7 +37,9 @@ class ForestSolver:
         self.reach = self.stream.reach
         self.tile_shape = max(FEWEST_ROWS, ROWS_PER_REACH * self.reach), STRIDE
 
-    def solve(self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats) -> None:
+    def solve(
+        self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)
+    ) -> None:
         self.stream.run(samples, channels, rgb)
 
 

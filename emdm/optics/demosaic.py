@@ -29,7 +29,7 @@ class Demosaic(Step):
     def apply(self, tile: Tile, window: Window) -> Tile:
         whole = self.needs(window)
         rgb = Tile.empty(whole, 3)
-        self._solver.solve(tile.mirrored(whole).planes[0], self._channels(whole), rgb.planes)
+        self._solver.solve(tile.mirrored(whole).planes[0], self._channels(whole), rgb.planes, whole.corner)
         return rgb.part(window)
 
 

@@ -32,7 +32,9 @@ class PaperSolver:
     reach: ClassVar[int] = 16
     tile_shape: ClassVar[tuple[int, int]] = (416, 416)
 
-    def solve(self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats) -> None:
+    def solve(
+        self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)
+    ) -> None:
         pedestal = self.model.constants.pedestal
         noise2 = _noise_variance(samples, channels, self.noise) if self.noise and self.noise.strength else None
         l, u, _ = demosaic(to_working(samples, pedestal), channels, self.model, noise2)

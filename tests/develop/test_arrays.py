@@ -23,7 +23,7 @@ class Spy(Bilinear):
         self.noise = noise
         return self
 
-    def solve(self, samples, channels, rgb):
+    def solve(self, samples, channels, rgb, corner=(0, 0)):
         self.samples = samples[1:-1, 1:-1].copy()
         super().solve(samples, channels, rgb)
 

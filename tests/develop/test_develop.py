@@ -39,7 +39,7 @@ def test_monochrome_and_demosaiced_files_need_no_solver(dng):
 
 
 def test_nothing_but_the_result_is_as_large_as_the_picture(dng, monkeypatch):
-    monkeypatch.setattr(Bilinear, "solve", lambda _, samples, channels, rgb: np.copyto(rgb, samples))
+    monkeypatch.setattr(Bilinear, "solve", lambda _, samples, channels, rgb, corner: np.copyto(rgb, samples))
     capture = dng(np.tile(blown()[0], (30, 10)))
     picture(capture)
     tracemalloc.start()

@@ -1,4 +1,4 @@
-"""Bare mosaics: samples with no colour data, in PGM, PNG, TIFF or NPY files, or with no header at all."""
+"""Bare mosaics: samples with no colour data, in PGM, PNG, TIFF or NPY files."""
 
 import re
 import struct
@@ -11,7 +11,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from emdm.capture import exif, segments, tiff
+from emdm.capture import exif, stored, tiff
 from emdm.capture.capture import Capture, Metadata, Opened
 from emdm.capture.faults import cut_short, damaged, decoding
 from emdm.capture.layout import assumed_white, tagged_pattern
@@ -40,19 +40,6 @@ def opened(metadata: Metadata, samples: Callable[[], NDArray]) -> Opened:
 
 def not_a_mosaic() -> InputError:
     return InputError("it is not one plane of samples; if it is a colour picture, there is nothing to demosaic")
-
-
-def open_headerless(file: BinaryIO, path: str, size: tuple[int, int]) -> Opened:
-    """One byte for each sample, or two in little-endian order."""
-    (columns, rows), length = size, tiff.file_length(file)
-    if length not in (rows * columns, 2 * rows * columns):
-        raise InputError(
-            f"it has {length} bytes, but {columns}x{rows} samples take {rows * columns} at 8 bits or "
-            f"{2 * rows * columns} at 16; check --size, and that the file is whole"
-        )
-    dtype = np.dtype(f"<u{length // (rows * columns)}")
-    metadata = Metadata(path, "headerless", (rows, columns), white=float(np.iinfo(dtype).max))
-    return opened(metadata, lambda: _stored(file, 0, dtype, (rows, columns)))
 
 
 def open_pgm(file: BinaryIO, path: str) -> Opened:
@@ -103,14 +90,12 @@ def open_tiff(first: tiff.Directory, path: str) -> Opened:
         raise not_a_mosaic()
     bits = first.integer(tiff.BITS)
     white = 2.0**bits - 1 if 0 < bits <= 16 and first.integer(tiff.SAMPLE_FORMAT, 1) == 1 else None
-    metadata = Metadata(path, "tiff", first.shape, "mosaic", tagged_pattern(first), white=white)
+    metadata = Metadata(
+        path, "tiff", first.shape, "mosaic", tagged_pattern(first), white=white, stored_shape=stored.shape(first)
+    )
     metadata = replace(metadata, orientation=first.orientation, warnings=_only_first(len(list(first.walk()))))
 
-    def samples() -> NDArray:
-        segments.check(first)
-        return segments.decode(first)
-
-    return opened(exif.described(metadata, exif.of_tiff(first)), samples)
+    return opened(exif.described(metadata, exif.of_tiff(first)), lambda: stored.pixels(first))
 
 
 def open_npy(file: BinaryIO, path: str) -> Opened:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from emdm.capture.lens import Lens, Vignette, Warp
@@ -112,6 +112,7 @@ class Metadata:
     iptc: dict[int, tuple[str, ...]] = field(default_factory=dict)  # the IPTC fields that XMP has no name for
     fits_header: str | None = None  # 80-character cards, as `astropy.io.fits.Header.fromstring` takes them
     bottom_up: bool = False  # a FITS file's first row is the picture's lowest
+    stored_shape: tuple[int, int] | None = None  # of all that has to be decoded, where that is more than `shape`
     warnings: tuple[str, ...] = ()
 
     @property
@@ -138,10 +139,20 @@ class GainMap:
 
     rows: slice  # with the pitch as its step
     columns: slice
-    planes: slice  # of `Capture.pixels`
+    planes: slice  # one of `Capture.pixels`
     origin: tuple[float, float]  # of the grid, down and across, as fractions of the picture
     spacing: tuple[float, float]
-    gains: NDArray  # (rows, columns, planes)
+    gains: NDArray  # (rows, columns, 1)
+
+    def at(self, shape: tuple[int, ...], rows: NDArray, columns: NDArray) -> NDArray:
+        """The gains where those rows and columns of a picture cross: bilinear in the grid, and constant beyond it."""
+        gains = self.gains[..., 0]
+        for axis, lines in (1, columns), (0, rows):
+            place = ((lines + 0.5) / shape[axis] - self.origin[axis]) / self.spacing[axis]
+            before, share = divmod(place.clip(0, gains.shape[axis] - 1), 1)
+            low, high = (gains.take(before.astype(int) + step, axis, mode="clip") for step in (0, 1))
+            gains = low + (high - low) * share.astype(gains.dtype).reshape((1, -1) if axis else (-1, 1))
+        return gains
 
 
 @dataclass(frozen=True)
@@ -174,6 +185,23 @@ class Capture:
     def white(self) -> float:
         assert self.metadata.white is not None
         return self.metadata.white
+
+    @property
+    def spans(self) -> tuple[float, ...]:
+        """Each plane's range: white, less the largest black of any of its sites."""
+        import numpy as np
+
+        black = self.metadata.black
+        assert black is not None
+        for axis, offsets in enumerate((self.black_by_row, self.black_by_column)):
+            if offsets is not None:
+                period = black.shape[axis]
+                most = [offsets[phase::period].max(initial=-np.inf) for phase in range(period)]
+                black = black + np.reshape(most, (1, -1, 1) if axis else (-1, 1, 1))
+        return tuple(np.resize(self.white - black.max(axis=(0, 1)), np.atleast_3d(self.pixels).shape[2]).tolist())
+
+    def warned(self, *warnings: str) -> Capture:
+        return replace(self, metadata=replace(self.metadata, warnings=(*self.metadata.warnings, *warnings)))
 
 
 # What every reader gives: all that the header says, and the means to go on to the pixels.

@@ -12,13 +12,24 @@ from typing import BinaryIO
 
 from emdm.capture import shot
 from emdm.capture.capture import Capture, Metadata, Opened, Overrides
-from emdm.capture.extensions import HEADERLESS_EXTENSIONS, RAW_EXTENSIONS
+from emdm.capture.extensions import (
+    BARE_EXTENSIONS,
+    FITS_EXTENSIONS,
+    HEADERLESS_EXTENSIONS,
+    RAW_EXTENSIONS,
+    extension_of,
+)
 from emdm.capture.faults import damaged
 from emdm.cfa import Pattern
 from emdm.errors import EmdmError, InputError, PathLike
 
 _TIFF = re.compile(rb"II[*+]\0|MM\0[*+]")
-_CAMERA = re.compile(rb"IIR[OS]|MMOR|IIU\0|IIII|FUJIFILM|\0MRM|FOVb|ARRI|.{6}HEAPCCDR|.{4}ftypcrx ", re.DOTALL)
+_CAMERA = re.compile(
+    rb"IIR[OS]|MMOR|IIU\0|IIII|II\*\0....CR\x02|FUJIFILM|\0MRM|FOVb|ARRI|NOKIARAW|.{6}HEAPCCDR|.{4}ftypcrx ",
+    re.DOTALL,
+)
+_GZIP = b"\x1f\x8b"
+_GRAY = 1  # a TIFF's photometric interpretation
 _BLANK_ROWS = 32
 _LARGEST_LEVEL = 1e20
 
@@ -65,33 +76,45 @@ def _opened(path: PathLike, overrides: Overrides) -> Iterator[Opened]:
 
 
 def _open(file: BinaryIO, path: str, length: int, overrides: Overrides) -> Opened:
-    from emdm.capture import bare, camera, dng, fits, tiff
+    from emdm.capture import bare, camera, dump, fits
 
-    start, extension = file.read(16), Path(path).suffix.lower()
+    start, extension = file.read(16), extension_of(path)
     size = None if overrides.size == "auto" else overrides.size
-    if size and extension in HEADERLESS_EXTENSIONS and length in (prod(size), 2 * prod(size)):
-        return bare.open_headerless(file, path, size)  # whatever its first samples happen to spell
-    if _TIFF.match(start):
-        first = tiff.first_directory(file)
-        if dng.VERSION in first:
-            return dng.open_dng(first, path, pattern_given=bool(overrides.pattern))
-        if extension in RAW_EXTENSIONS or (not bare.is_one_plane(first) and camera.holds_mosaic(path)):
-            return camera.open_raw(file, path)
-        return bare.open_tiff(first, path)
+    if size and extension in HEADERLESS_EXTENSIONS and dump.fits(length, size, overrides):
+        return dump.open_dump(file, path, size, overrides)  # whatever its first samples happen to spell
     if _CAMERA.match(start):
         return camera.open_raw(file, path)
-    if start.startswith(b"SIMPLE  ="):
-        return fits.open_fits(path)
+    if _TIFF.match(start):
+        return _open_tiff(file, path, overrides)
+    if start.startswith(fits.START) or (
+        start.startswith(_GZIP) and (fits.is_zipped(file) or extension in FITS_EXTENSIONS)
+    ):
+        return fits.open_fits(file, path, zipped=start.startswith(_GZIP))
     for magic, reader in (rb"P[25]\s", bare.open_pgm), (rb"\x89PNG", bare.open_png), (rb"\x93NUMPY", bare.open_npy):
         if re.match(magic, start):
             return reader(file, path)
     if size:
-        return bare.open_headerless(file, path, size)
-    if extension in HEADERLESS_EXTENSIONS:  # LibRaw would guess a camera from the file's length
+        return dump.open_dump(file, path, size, overrides)
+    if overrides.size:
+        return camera.open_by_length(file, path, length)
+    if extension in HEADERLESS_EXTENSIONS or overrides.packing or overrides.stride:
         raise InputError("the file has no header; if it is a sensor dump, give --size WIDTHxHEIGHT and --pattern")
     if extension in RAW_EXTENSIONS - {".dng"}:
         return camera.open_raw(file, path)
     raise InputError("not a RAW file or a mosaic that emdm can read")
+
+
+def _open_tiff(file: BinaryIO, path: str, overrides: Overrides) -> Opened:
+    """DNG and most makers' formats are TIFFs too. LibRaw would take a grey picture for a mosaic of its own choosing."""
+    from emdm.capture import bare, camera, dng, exif, tiff
+
+    first, extension = tiff.first_directory(file), extension_of(path)
+    if dng.VERSION in first:
+        return dng.open_dng(first, path, pattern_given=bool(overrides.pattern))
+    from_camera = extension not in BARE_EXTENSIONS and exif.MAKE in first and first.integer(tiff.PHOTOMETRIC) != _GRAY
+    if extension in RAW_EXTENSIONS or ((from_camera or not bare.is_one_plane(first)) and camera.holds_mosaic(path)):
+        return camera.open_raw(file, path)
+    return bare.open_tiff(first, path)
 
 
 def _with_lens(metadata: Metadata) -> Metadata:
@@ -119,12 +142,13 @@ def _overridden(metadata: Metadata, overrides: Overrides) -> Metadata:
 
 
 def _check_header(metadata: Metadata, max_megapixels: float) -> None:
-    rows, columns = metadata.shape
+    rows, columns = max(metadata.shape, metadata.stored_shape or (0, 0), key=prod)
     if rows * columns > max_megapixels * 1e6:
         raise InputError(
             f"its header claims {columns}x{rows} pixels, which is more than {max_megapixels:g} megapixels; "
             "if that is right, raise --max-megapixels"
         )
+    rows, columns = metadata.shape
     if min(rows, columns) < 2:
         raise InputError(f"it has {columns}x{rows} pixels, and a picture needs at least 2x2")
     if metadata.layout == "mosaic" and metadata.pattern is None:

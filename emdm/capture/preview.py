@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from io import BytesIO
 from typing import TYPE_CHECKING
 
+from emdm.capture import streams
+
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _MOST_PIXELS = 250_000_000
-JPEG_START = b"\xff\xd8"
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,14 @@ class Preview:
 def _decoded(stream: bytes, side: int | None) -> NDArray:
     import numpy as np
 
-    if not stream.startswith(JPEG_START):
+    if not (frame := streams.frame(stream)) or frame.rows * frame.columns > _MOST_PIXELS:
+        raise ValueError
+    if not stream.startswith(streams.JPEG_START):
         from imagecodecs import jpegxl_decode
 
         return jpegxl_decode(stream)
     from PIL.JpegImagePlugin import JpegImageFile
 
     with JpegImageFile(BytesIO(stream)) as picture:
-        if picture.width * picture.height > _MOST_PIXELS:
-            raise ValueError
         picture.draft("RGB", (side, side) if side else None)
         return np.asarray(picture.convert("RGB"))

@@ -1,24 +1,26 @@
 """DNG files. Their tags are read here, because LibRaw drops or simplifies much of what they say."""
 
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture import exif, segments, tiff
+from emdm.capture import exif, stored, tiff
 from emdm.capture.capture import Capture, Layout, Metadata, Opened
-from emdm.capture.dng import colors, opcodes, previews
+from emdm.capture.dng import colors, edits, opcodes, previews, samples
+from emdm.capture.dng.mappings import Frame
 from emdm.capture.faults import cut_short, damaged
 from emdm.capture.layout import has_pattern_tag, tagged_pattern, valid_aspect, valid_crop
 from emdm.capture.tiff import Directory
 from emdm.errors import InputError
 
-VERSION = 50706
-_SUBFILE_TYPE, _CFA, _LINEAR_RAW, _LOSSLESS_JPEG, _FLOAT = 254, 32803, 34892, 7, 3
-_LINEARIZATION, _BLACK_SHAPE, _BLACK, _BLACK_BY_COLUMN, _BLACK_BY_ROW, _WHITE = range(50712, 50718)
-_SCALE, _CROP_ORIGIN, _CROP_SIZE, _ACTIVE_AREA, _BLOCK_SIZE, _NOISE_PROFILE = 50718, 50719, 50720, 50829, 50974, 51041
+VERSION, _OLDEST_READER = 50706, 50707
+_SUBFILE_TYPE, _CFA, _LINEAR_RAW, _FLOAT = 254, 32803, 34892, 3
+_BLACK_SHAPE, _BLACK, _BLACK_BY_COLUMN, _BLACK_BY_ROW, _WHITE = range(50713, 50718)
+_SCALE, _CROP_ORIGIN, _CROP_SIZE, _ACTIVE_AREA, _NOISE_PROFILE = 50718, 50719, 50720, 50829, 51041
 
 
 def open_dng(first: Directory, path: str, *, pattern_given: bool) -> Opened:
@@ -28,39 +30,55 @@ def open_dng(first: Directory, path: str, *, pattern_given: bool) -> Opened:
     pattern = tagged_pattern(raw) if filtered else None
     foreign = filtered and pattern is None and has_pattern_tag(raw) and not pattern_given
     if foreign or planes not in ((1,) if filtered else (1, 3)):
-        return _open_with_libraw(raw, path)
+        return _open_with_libraw(first, raw, path)
     layout: Layout = "mosaic" if filtered else "monochrome" if planes == 1 else "rgb"
-    active = _active_area(raw)
+    active = _active_area(raw, opcodes.stored_frame(raw))
     shape = active[0].stop - active[0].start, active[1].stop - active[1].start
-    metadata = _framed(Metadata(path, "dng", shape, layout, pattern, orientation=first.orientation), raw)
+    metadata = _described(Metadata(path, "dng", shape, layout, pattern, stored_shape=stored.shape(raw)), first)
     metadata = replace(metadata, black=_black(raw), white=max(_whites(raw)), noise_profile=_noise_profile(raw, first))
-    metadata = exif.described(metadata, exif.of_tiff(first))
-    metadata = replace(metadata, baseline_exposure=colors.baseline_exposure(first))
-    if not metadata.camera and (name := first.tags([exif.UNIQUE_MODEL]).get(exif.UNIQUE_MODEL)):
-        metadata = replace(metadata, model=name.text or None)
-    if layout != "monochrome":
-        metadata = colors.colored(metadata, first)
-    corrections = opcodes.read(raw, metadata)
-    metadata = replace(metadata, lens_opcodes=tuple(corrections.lens), warnings=tuple(corrections.warnings))
+    corrections = opcodes.read(raw, metadata, active)
+    metadata = replace(
+        _framed(metadata, raw, corrections.frame),
+        lens_opcodes=tuple(corrections.lens),
+        warnings=tuple(dict.fromkeys(_too_new(first) + corrections.warnings)),
+    )
 
     def decode() -> Capture:
-        by_row, by_column = (
-            np.array(offsets) if (offsets := raw.numbers(code, length)) else None
-            for code, length in zip((_BLACK_BY_ROW, _BLACK_BY_COLUMN), shape, strict=True)
-        )
-        capture = Capture(
-            replace(metadata, profile=colors.profile(metadata, first)),
-            np.ascontiguousarray(_pixels(raw, path)[active]),
-            tuple(corrections.gain_maps),
-            by_row,
-            by_column,
-            previews.best(first),
-        )
-        if capture.pixels.ndim == 3:
-            _level_whites(capture, _whites(raw))
-        return opcodes.apply_polynomials(capture, corrections.polynomials) if corrections.polynomials else capture
+        capture = _corrected(raw, replace(metadata, profile=colors.profile(metadata, first)), active, corrections)
+        return replace(capture, preview=previews.best(first))
 
     return metadata, decode
+
+
+def _described(metadata: Metadata, first: Directory) -> Metadata:
+    metadata = exif.described(metadata, exif.of_tiff(first))
+    if not metadata.camera and (name := first.tags([exif.UNIQUE_MODEL]).get(exif.UNIQUE_MODEL)):
+        metadata = replace(metadata, model=name.text or None)
+    metadata = replace(metadata, orientation=first.orientation, baseline_exposure=colors.baseline_exposure(first))
+    return metadata if metadata.layout == "monochrome" else colors.colored(metadata, first)
+
+
+def _corrected(
+    raw: Directory, metadata: Metadata, active: tuple[slice, slice], corrections: opcodes.Opcodes
+) -> Capture:
+    by_row, by_column = (
+        np.array(offsets, float) if (offsets := raw.numbers(code, length)) else None
+        for code, length in zip((_BLACK_BY_ROW, _BLACK_BY_COLUMN), metadata.shape, strict=True)
+    )
+    early = corrections.on_stored and samples.LINEARIZATION in raw  # list 1 comes before the table
+    pixels = np.ascontiguousarray((samples.as_stored(raw) if early else samples.as_linear(raw, metadata.path))[active])
+    capture = Capture(metadata, pixels, tuple(corrections.gain_maps), by_row, by_column)
+    if corrections.on_stored:
+        capture = edits.on_stored(capture, corrections.on_stored)
+    if early:
+        capture = replace(capture, pixels=samples.linearized(capture.pixels, raw))
+    return edits.on_light(capture, [*_whitenings(capture, _whites(raw)), *corrections.on_light])
+
+
+def _too_new(first: Directory) -> list[str]:
+    if (needed := first.integers(_OLDEST_READER)[:4]) <= tuple(opcodes.NEWEST_VERSION):
+        return []
+    return [f"the file needs a reader of DNG {'.'.join(map(str, needed))}, and may come out wrong"]
 
 
 def _raw_directory(first: Directory) -> Directory:
@@ -72,28 +90,40 @@ def _raw_directory(first: Directory) -> Directory:
     raise InputError("this DNG holds no raw picture; the file is damaged or cut short")
 
 
-def _open_with_libraw(raw: Directory, path: str) -> Opened:
+def _open_with_libraw(first: Directory, raw: Directory, path: str) -> Opened:
     from emdm.capture.camera import open_raw
 
-    metadata, decode = open_raw(raw.file, path)
+    known = {
+        "baseline_exposure": colors.baseline_exposure(first),
+        "warnings": tuple(dict.fromkeys(opcodes.unapplied(raw))),
+    }
+    metadata, decode = open_raw(raw.file, path, **known)
     if metadata.layout != "other":  # LibRaw has taken the filter for one that it is not
         raise InputError("neither emdm nor LibRaw can demosaic this sensor's colour filter")
     return metadata, decode
 
 
-def _active_area(raw: Directory) -> tuple[slice, slice]:
-    rows, columns = raw.shape
+def _active_area(raw: Directory, frame: Frame) -> tuple[slice, slice]:
+    """In the stored picture. The file counts it from the frame's corner."""
+    rows, columns = frame[2] - frame[0], frame[3] - frame[1]
     top, left, bottom, right = raw.integers(_ACTIVE_AREA, 4) or (0, 0, rows, columns)
     if not (0 <= top < min(bottom, rows) and 0 <= left < min(right, columns)):
         raise damaged("it has no pixels")
-    return slice(top, min(bottom, rows)), slice(left, min(right, columns))
+    return slice(frame[0] + top, frame[0] + min(bottom, rows)), slice(frame[1] + left, frame[1] + min(right, columns))
 
 
-def _framed(metadata: Metadata, raw: Directory) -> Metadata:
+def _framed(metadata: Metadata, raw: Directory, frame: Frame) -> Metadata:
+    """The default crop lies in the frame that the opcodes leave."""
+    shape = frame[2] - frame[0], frame[3] - frame[1]
     left, top = raw.integers(_CROP_ORIGIN, 2) or (0, 0)
-    columns, rows = raw.integers(_CROP_SIZE, 2) or metadata.shape[::-1]
+    columns, rows = raw.integers(_CROP_SIZE, 2) or shape[::-1]
+    down, across = valid_crop(shape, top, left, rows, columns) or (slice(0, shape[0]), slice(0, shape[1]))
+    corner, size = (
+        (frame[0] + down.start, frame[1] + across.start),
+        (down.stop - down.start, across.stop - across.start),
+    )
     aspect = valid_aspect(*raw.numbers(_SCALE, 2) or (1, 1))
-    return replace(metadata, crop=valid_crop(metadata.shape, top, left, rows, columns), pixel_aspect=aspect)
+    return replace(metadata, crop=valid_crop(metadata.shape, *corner, *size), pixel_aspect=aspect)
 
 
 def _black(raw: Directory) -> NDArray:
@@ -113,17 +143,19 @@ def _whites(raw: Directory) -> tuple[float, ...]:
         raise damaged(f"it claims {bits} bits in a sample")
     if raw.integer(tiff.SAMPLE_FORMAT) == _FLOAT:
         return raw.numbers(_WHITE) or (1.0,)
-    return tuple(map(float, raw.numbers(_WHITE) or [max(raw.numbers(_LINEARIZATION) or [2**bits - 1])]))
+    return tuple(map(float, raw.numbers(_WHITE) or [max(raw.numbers(samples.LINEARIZATION) or [2**bits - 1])]))
 
 
-def _level_whites(capture: Capture, whites: tuple[float, ...]) -> None:
-    """Stretch any plane whose white is lower than the others'."""
-    most = capture.white if capture.pixels.dtype.kind == "f" else min(capture.white, np.iinfo(capture.pixels.dtype).max)
-    for plane, white in zip(np.moveaxis(capture.pixels, 2, 0), whites, strict=False):
-        if capture.black < white < capture.white:
-            scale = (capture.white - capture.black) / (white - capture.black)
-            for row in plane:
-                row[:] = np.clip(capture.black + (row - capture.black) * scale, 0, most)
+def _whitenings(capture: Capture, whites: tuple[float, ...]) -> Iterator[edits.Mapping]:
+    """They stretch any plane whose white is lower than the others'."""
+    rows, columns = (slice(0, length, 1) for length in capture.metadata.shape)
+    for plane, (white, span) in enumerate(zip(whites, capture.spans, strict=False)):
+        if 0 < (own := span - capture.white + white) < span:
+            yield edits.Mapping(rows, columns, plane, partial(_scaled, span / own), is_curve=True)
+
+
+def _scaled(factor: float, light: NDArray, *_: NDArray) -> NDArray:
+    return factor * light
 
 
 def _noise_profile(raw: Directory, first: Directory) -> tuple[tuple[float, float], ...] | None:
@@ -133,32 +165,3 @@ def _noise_profile(raw: Directory, first: Directory) -> tuple[tuple[float, float
         return None
     pairs = [(max(gain, 0.0), max(variance, 0.0)) for gain, variance in zip(numbers[::2], numbers[1::2], strict=True)]
     return tuple((pairs * 3)[:3])
-
-
-def _pixels(raw: Directory, path: str) -> NDArray:
-    """All of the stored picture, linearised."""
-    segments.check(raw)
-    if max(raw.integers(_BLOCK_SIZE), default=1) > 1:
-        raise InputError("its pixels are stored in sub-tile blocks, which emdm cannot read")
-    if raw.integer(tiff.COMPRESSION) == _LOSSLESS_JPEG and (pixels := _lossless_jpeg(raw, path)) is not None:
-        return segments.deinterleave(pixels, raw)
-    pixels = segments.deinterleave(segments.decode(raw), raw)
-    if pixels.dtype.kind == "u" and (entries := raw.integers(_LINEARIZATION)):
-        table, stored = np.clip(entries, 0, 0xFFFF).astype(np.uint16), pixels
-        pixels = stored if stored.dtype == np.uint16 else np.empty(stored.shape, np.uint16)
-        for source, target in zip(stored, pixels, strict=True):
-            target[:] = table.take(source, mode="clip")
-    return pixels
-
-
-def _lossless_jpeg(raw: Directory, path: str) -> NDArray | None:
-    """Cameras bend this codec in many ways, and LibRaw knows them. It refuses some small or unusual pictures."""
-    from emdm.capture import libraw
-
-    planes = raw.integer(tiff.PLANES, 1)
-    with suppress(libraw.UnsupportedError), libraw.opened(path) as file:
-        if (file.sizes.raw_height, file.sizes.raw_width) == raw.shape:
-            pixels = np.atleast_3d(file.raw_image)
-            if pixels.shape[2] >= planes:
-                return np.array(pixels[..., 0] if planes == 1 else pixels[..., :planes])
-    return None

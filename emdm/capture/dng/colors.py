@@ -46,7 +46,7 @@ def colored(metadata: Metadata, first: Directory) -> Metadata:
             matrix = unit @ matrix
         matrix = matrix if analog is None else analog * matrix
         if calibration.is_usable(matrix):
-            matrices[kelvin] = matrix
+            matrices.setdefault(kelvin, matrix)
     neutral = _array(tags, _NEUTRAL, 3)
     if neutral is None and matrices and (white := _array(tags, _WHITE_XY, 2)) is not None and white.min() > 0:
         light = xyz((white[0], white[1]))
@@ -69,7 +69,8 @@ def profile(metadata: Metadata, first: Directory) -> Profile:
         light = np.linalg.solve(metadata.xyz_to_camera, 1 / np.array(metadata.balance))
 
     def blended(arrays: list[NDArray | None]) -> NDArray | None:
-        known = {kelvin: array for kelvin, array in zip(_kelvins(tags), arrays, strict=True) if array is not None}
+        pairs = reversed(list(zip(_kelvins(tags), arrays, strict=True)))  # of two for one light, the first counts
+        known = {kelvin: array for kelvin, array in pairs if array is not None}
         return calibration.blend(known, light) if known else None
 
     def table(shifts: NDArray | None, encoding: int) -> HueTable | None:

@@ -3,14 +3,13 @@
 from contextlib import suppress
 from math import prod
 
-from emdm.capture import segments, tiff
-from emdm.capture.preview import JPEG_START, Preview
+from emdm.capture import stored, tiff
+from emdm.capture.preview import Preview
 from emdm.capture.tiff import Directory
 from emdm.errors import InputError
 
 _SUBFILE_TYPE, _REDUCED, _JPEG_TABLES, _COLOR_SPACE = 254, 1, 347, 50970
 _FINISHED = 1, 2, 6  # photometric interpretations: grey, RGB, YCbCr
-_JPEG, _JPEG_XL = (6, 7, 34892), 52546
 _SPACES = {2: "srgb", 3: "adobe-rgb", 4: "prophoto"}
 _ENOUGH = 512  # pixels along the longer side
 _MOST_DECODED = 16_000_000  # pixels
@@ -36,22 +35,23 @@ def _merit(directory: Directory) -> tuple[int, int]:
         return 0, side
     if not _is_stream(directory):
         return 1, -side
-    return (3, side) if directory.integer(tiff.COMPRESSION) in _JPEG else (2, -side)
+    return (3, side) if directory.integer(tiff.COMPRESSION) in stored.JPEG else (2, -side)
 
 
 def _is_stream(directory: Directory) -> bool:
     whole = len(directory.segments()) == 1 and tiff.TILES[0] not in directory and _JPEG_TABLES not in directory
-    return whole and directory.integer(tiff.COMPRESSION) in (*_JPEG, _JPEG_XL)
+    return whole and directory.integer(tiff.COMPRESSION) in (*stored.JPEG, *stored.JPEG_XL)
 
 
 def _read(directory: Directory) -> Preview | None:
     space = _SPACES.get(directory.integer(_COLOR_SPACE))
     if _is_stream(directory):
-        stream = tiff.read_at(directory.file, *directory.segments()[0])
-        sound = stream.startswith(JPEG_START) or directory.integer(tiff.COMPRESSION) == _JPEG_XL
-        return Preview(stream, space) if sound else None
-    if not 0 < prod(directory.shape) <= _MOST_DECODED or directory.integer(tiff.PLANES, 1) > 4:
+        return (
+            Preview(tiff.read_at(directory.file, *directory.segments()[0]), space)
+            if stored.first_frame(directory)
+            else None
+        )
+    if not 0 < prod(stored.shape(directory)) <= _MOST_DECODED or directory.integer(tiff.PLANES, 1) > 4:
         return None
-    segments.check(directory)
     step = max(max(directory.shape) // (2 * _ENOUGH), 1)
-    return Preview(segments.decode(directory)[::step, ::step].copy(), space)
+    return Preview(stored.pixels(directory)[::step, ::step].copy(), space)

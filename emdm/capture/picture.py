@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from emdm.capture.color import ColorSpace, Curve
+    from emdm.capture.lens import LensOpcode
 
 
 @dataclass(frozen=True)
@@ -33,3 +35,5 @@ class Picture:
     model: str | None = None  # as the user spelled it; "libraw"; or None when there was nothing to demosaic
     notes: tuple[str, ...] = ()  # what was assumed or corrected, for -v
     warnings: tuple[str, ...] = ()
+    unapplied: tuple[LensOpcode, ...] = ()  # the source's lens opcodes that are left to an editor
+    wait: Callable[[int], None] = lambda rows: None  # returns once that many rows of `pixels` are painted

@@ -1,54 +1,54 @@
-"""The finished picture's array, which tiles are painted on."""
+"""The finished picture's array, which a writer may read from the top while tiles are still being painted below."""
+
+from threading import Condition
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from emdm.capture import Metadata
-from emdm.step import Tile
-
-_BAND = 16
+from emdm.step import Chain, Tile
 
 
 class Canvas:
-    def __init__(self, metadata: Metadata, shape: tuple[int, int], dtype: DTypeLike) -> None:
-        self._gray = metadata.layout == "monochrome"
-        self._pixels = np.empty((*shape, 1 if self._gray else 3), dtype)
-        self._aspect = 1 / metadata.pixel_aspect if metadata.orientation > 4 else metadata.pixel_aspect
+    def __init__(self, chain: Chain, dtype: DTypeLike, gray: bool) -> None:
+        height, width = chain.frame.shape
+        self._chain: Chain | None = chain
+        self._channels = slice(1, 2) if gray else slice(0, 3)
+        self._pixels = np.empty((height, width, 1 if gray else 3), dtype)
+        self.pixels = self._pixels[..., 0] if gray else self._pixels
+        self._unpainted = np.full(height, width)  # in each row
+        self._failure: BaseException | None = None
+        self._progress = Condition()
 
-    def paint(self, tile: Tile) -> None:
-        pixels, place = np.moveaxis(tile.planes[1:2] if self._gray else tile.planes, 0, 2), self._pixels[tile.window]
+    def paint(self, jobs: int) -> None:
+        chain, self._chain = self._chain, None  # so that the mosaic is let go before the picture is
+        assert chain, "a canvas is painted once"
+        try:
+            chain.run(self._take, jobs)
+        except BaseException as error:
+            with self._progress:
+                self._failure = error
+                self._progress.notify_all()
+            raise
+
+    def wait(self, rows: int) -> None:
+        """Until that many rows from the top are finished. If they never will be, raise the reason."""
+        with self._progress:
+            self._progress.wait_for(lambda: self._failure or not self._unpainted[:rows].any())
+        if self._failure:
+            raise self._failure
+
+    def _take(self, tile: Tile) -> None:
+        pixels, place = np.moveaxis(tile.planes[self._channels], 0, 2), self._pixels[tile.window]
         if pixels.strides[2] == pixels.itemsize:
             _as_items(place)[:] = _as_items(pixels)
         else:
             for channel in range(place.shape[2]):
                 place[..., channel] = pixels[..., channel]
-
-    def finished(self) -> NDArray:
-        pixels = self._pixels
-        if abs(self._aspect - 1) > 0.002:
-            pixels = _stretched(pixels, int(self._aspect > 1), max(self._aspect, 1 / self._aspect))
-        return pixels[..., 0] if self._gray else pixels
+        with self._progress:
+            self._unpainted[tile.window.rows] -= tile.window.shape[1]
+            self._progress.notify_all()
 
 
 def _as_items(pixels: NDArray) -> NDArray:
     """(rows, columns), with a whole pixel as one item, which NumPy moves much faster than three."""
     return pixels.view(f"V{pixels.shape[2] * pixels.itemsize}")[..., 0]
-
-
-def _stretched(pixels: NDArray, axis: int, factor: float) -> NDArray:
-    """Longer along one axis, so that no detail is lost, by linear interpolation between pixel centres."""
-    shape, length = list(pixels.shape), pixels.shape[axis]
-    shape[axis] = round(length * factor)
-    result = np.empty(shape, pixels.dtype)
-    places = ((np.arange(shape[axis]) + 0.5) * length / shape[axis] - 0.5).clip(0, length - 1)
-    before, after = np.floor(places).astype(int), np.ceil(places).astype(int)
-    share = (places - before).astype(np.float32)[:, None]
-    for top in range(0, len(result), _BAND):
-        band = slice(top, top + _BAND)
-        if axis:
-            low, high, weight = pixels[band, before], pixels[band, after], share
-        else:
-            low, high, weight = pixels[before[band]], pixels[after[band]], share[band, None]
-        mixed = low + (high.astype(np.float32) - low) * weight
-        result[band] = mixed if pixels.dtype.kind == "f" else np.rint(mixed)
-    return result

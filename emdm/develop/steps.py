@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from importlib import import_module
+from typing import Any
 
 from emdm.capture import Capture
 from emdm.settings import Settings
@@ -31,6 +32,9 @@ STEPS: dict[str, Callable[[Settings], object]] = {
     # Red, green and blue, as the camera sees them
     "optics.highlights.blown": always,
     "optics.blur": lambda wish: wish.sharpen,
+    "optics.lens": always,
+    "render.binning": lambda wish: wish.resize,
+    "render.resample": always,
     "render.color": always,
     # The output's colours
     "render.look": lambda wish: wish.look != "none" and not wish.for_editor,
@@ -44,9 +48,12 @@ def until(last: str) -> list[str]:
     return list(STEPS)[: list(STEPS).index(last) + 1]
 
 
-def measure(capture: Capture, settings: Settings, names: Iterable[str] = STEPS) -> Shot:
-    """Let each of those steps that is wanted look at the picture, as the steps before it leave it."""
-    shot = Shot(capture, settings, warnings=list(capture.metadata.warnings))
+def measure(capture: Capture, settings: Settings, names: Iterable[str] = STEPS, **known: Any) -> Shot:
+    """Let each of those steps that is wanted look at the picture, as the steps before it leave it.
+
+    `known` has further fields of the `Shot`.
+    """
+    shot = Shot(capture, settings, warnings=list(capture.metadata.warnings), **known)
     for name in names:
         if STEPS[name](settings) and (step := import_module(f"emdm.{name}").measure(shot)):
             shot.steps[name] = step

@@ -12,7 +12,7 @@ _TURNS |= {5: (1, 1, True), 6: (-1, 1, True), 7: (-1, -1, True), 8: (1, -1, True
 
 
 def measure(shot: Shot) -> Step:
-    return Frame(Window(*shot.metadata.window), shot.metadata.orientation)
+    return Frame(shot.crop, shot.metadata.orientation)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ class Step(Protocol):
     """Inherit from this for the defaults, which are those of a step that works pixel by pixel."""
 
     largest: tuple[float, float] = inf, inf  # the most rows and columns that `needs` may come to
+    held: bool = False  # all its output is made first, and kept; for a step that leaves a small picture
 
     def frame(self, given: Window) -> Window:
         """The picture that it makes of that one."""
@@ -39,7 +40,7 @@ class Step(Protocol):
 class Chain:
     def __init__(self, samples: NDArray, steps: Iterable[Step]) -> None:
         """`samples` is (rows, columns) or (rows, columns, planes). The first step must leave them as they are."""
-        self._samples = np.moveaxis(np.atleast_3d(samples), 2, 0)
+        self._samples = np.atleast_3d(samples)
         self._links: list[tuple[Step, Window]] = []  # each step, with the frame of its input
         self.frame = Window.at(0, 0, *samples.shape[:2])
         for step in steps:
@@ -59,13 +60,18 @@ class Chain:
 
     def run(self, take: Callable[[Tile], None], jobs: int, window: Window | None = None) -> None:
         """Hand over every tile of the frame or of a window, from the top down, on that many threads."""
+        steps = [step for step, _ in self._links]
+        if held := max((n for n, step in enumerate(steps[:-1], 1) if step.held), default=0):
+            first = Chain(self._samples, steps[:held])
+            return Chain(np.moveaxis(first.read(first.frame, jobs), 0, 2), steps[held:]).run(take, jobs, window)
         windows = self._cut(window or self.frame)
         with ThreadPoolExecutor(min(jobs, len(windows))) as threads:
             list(threads.map(lambda part: take(self._pull(part)), windows))
+        return None
 
     def _pull(self, window: Window) -> Tile:
         windows = [window, *(needed & frame for _, needed, frame in self._needs(window))]
-        tile = Tile(windows[-1], self._samples[:, *windows.pop()])
+        tile = Tile(windows[-1], np.moveaxis(self._samples[windows.pop()], 2, 0))
         for step, _ in self._links:
             tile = step.apply(tile, windows.pop())
         return tile

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture import Capture, Metadata
+from emdm.capture import Capture, Metadata, Overrides, read
 from emdm.capture.color import LINEAR, ColorSpace, Curve
-from emdm.settings import Settings
+from emdm.capture.lens import LensOpcode
+from emdm.settings import Resize, Settings
 from emdm.step.chain import Chain, Step
 from emdm.step.window import Floats, Window
 
@@ -26,6 +28,8 @@ class Shot:
 
     capture: Capture
     settings: Settings
+    overrides: Overrides = field(default_factory=Overrides)  # they hold for dark and flat frames too
+    decode: Callable[[str, Overrides], Capture] = read  # how such frames are read
     steps: dict[str, Step] = field(default_factory=dict)  # by the name of each one's module
     notes: list[str] = field(default_factory=list)  # what was measured, assumed or corrected, for -v
     warnings: list[str] = field(default_factory=list)
@@ -37,9 +41,15 @@ class Shot:
     headroom: float = 0.0  # the stops by which a linear DNG's levels are scaled down, to make room for highlights
     aberration: tuple[float, float] | None = None  # red's and blue's, in pixels outward at the corner; it is corrected
     blur: float | None = None  # a Gaussian's deviation, in pixels
+    warps: list[Callable[..., Any]] = field(default_factory=list)  # (rows, columns) → where the lens put them; 1 or 3
+    unapplied: tuple[LensOpcode, ...] = ()
+    crop: Window = field(init=False)  # the part of the picture so far that is to be shown
     model: str | None = None  # see `Picture`
     space: ColorSpace | None = None
     curve: Curve = LINEAR
+
+    def __post_init__(self) -> None:
+        self.crop = Window(*self.metadata.window)
 
     @property
     def metadata(self) -> Metadata:
@@ -62,6 +72,17 @@ class Shot:
             return self.settings.bits or 16
         kind = self.capture.pixels.dtype
         return 32 if kind.kind == "f" or self.capture.white > 0xFFFF else 8 if kind.itemsize == 1 else 16
+
+    @property
+    def output_shape(self) -> tuple[int, int]:
+        """Before the picture is turned. Pixels are made square by adding more, so that no detail is lost."""
+        (height, width), aspect = Window(*self.metadata.window).shape, self.metadata.pixel_aspect
+        if abs(aspect - 1) > 0.002:
+            height, width = round(height * max(1 / aspect, 1)), round(width * max(aspect, 1))
+        bounds = self.settings.resize or Resize()
+        across, down = (bounds.height, bounds.width) if self.metadata.orientation > 4 else bounds[:2]
+        share = min(bounds.share, down / height, across / width, 1)
+        return max(round(height * share), 1), max(round(width * share), 1)
 
     @property
     def chain(self) -> Chain:

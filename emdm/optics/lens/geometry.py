@@ -1,0 +1,101 @@
+"""Where a lens put each point of the scene, and how much darker. `capture.lens` has the formulas in words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from numpy.typing import NDArray
+
+from emdm.capture.lens import LensOpcode, Vignette, Warp
+from emdm.step import Window
+
+GREEN = 1
+Places = tuple[NDArray, NDArray]  # rows and columns
+
+_ZOOMS = 0.25, 2.0  # the least and the most of the corrected picture that may fill the frame
+_OVERHANG = 1.5  # pixels past the edge at which nobody can tell that the edge is a mirror
+_UNSEEN = 0.01  # pixels
+
+
+@dataclass(frozen=True)
+class Geometry:
+    opcodes: Sequence[LensOpcode]  # in the order of application
+    pixel_aspect: float
+    zoom: float = 1.0  # about `middle`; below 1 the picture is enlarged
+    middle: tuple[float, float] = 0, 0
+
+    def recorded(self, rows: NDArray, columns: NDArray, plane: int = GREEN) -> Places:
+        """Where those places of the corrected picture are on the sensor."""
+        rows, columns = (m + (x - m) * self.zoom for x, m in zip((rows, columns), self.middle, strict=True))
+        for opcode in reversed(self.opcodes):
+            if isinstance(opcode, Warp):
+                rows, columns = self._warped(opcode, rows, columns, plane)
+        return rows, columns
+
+    def gain(self, rows: NDArray, columns: NDArray) -> NDArray:
+        """For those places on the sensor."""
+        gain = np.ones(rows.shape)
+        for index, opcode in enumerate(self.opcodes):
+            if isinstance(opcode, Vignette):
+                y, x = self._from_center(opcode, *replace(self, opcodes=self.opcodes[:index])._corrected(rows, columns))
+                gain *= polyval(np.minimum(x**2 + y**2, 1), (1, *opcode.terms))
+        return gain
+
+    def moves(self, crop: Window, plane: int) -> bool:
+        places = _lattice(crop, 0)
+        return not np.abs(np.subtract(self.recorded(*places, plane), places)).max() < _UNSEEN
+
+    def filling(self, crop: Window, known: Window, may_shrink: bool) -> Geometry | None:
+        """Zoomed so that all of the crop comes from the known part. None if no zoom will do, or the warp folds."""
+        places, (first, last) = _lattice(crop, 0), _lattice(known, _OVERHANG)[:, [0, -1], [0, -1]].T
+        middle = places[0].mean(), places[1].mean()
+
+        def fits(zoom: float) -> bool:
+            rows, columns = recorded = replace(self, zoom=zoom, middle=middle).recorded(*places)
+            inside = all(a <= x.min() and x.max() <= b for x, a, b in zip(recorded, first, last, strict=True))
+            return inside and np.diff(rows, axis=0).min() > 0 and np.diff(columns, axis=1).min() > 0
+
+        low, high = _ZOOMS[0], _ZOOMS[1] if may_shrink else 1.0
+        if fits(high):
+            low = high
+        elif not fits(low):
+            return None
+        while high - low > 1e-5:
+            low, high = (zoom, high) if fits(zoom := (low + high) / 2) else (low, zoom)
+        fitted = replace(self, zoom=low, middle=middle)
+        colors = np.array([fitted.recorded(*places, plane) for plane in range(3)])
+        spans = np.ptp(colors[GREEN], axis=(1, 2)) / crop.shape
+        return fitted if np.ptp(colors, axis=0).max() < 0.05 * max(crop.shape) + 1 and spans.min() > 0.2 else None
+
+    def _warped(self, warp: Warp, rows: NDArray, columns: NDArray, plane: int) -> Places:
+        terms = warp.planes[plane if len(warp.planes) == 3 else 0]
+        y, x = self._from_center(warp, rows, columns)
+        r = np.maximum(np.hypot(x, y).clip(*terms.valid), 1e-9)
+        f = polyval(np.arctan(r), terms.radial) / r if warp.fisheye else polyval(r, terms.radial)
+        f, (t0, t1), r2 = 1 / f if warp.reciprocal else f, terms.tangential, x**2 + y**2
+        y, x = y * f + t0 * (r2 + 2 * y**2) + 2 * t1 * x * y, x * f + t1 * (r2 + 2 * x**2) + 2 * t0 * x * y
+        radius = warp.radius(self.pixel_aspect)
+        return warp.origin[0] + y * radius * self.pixel_aspect, warp.origin[1] + x * radius
+
+    def _from_center(self, opcode: LensOpcode, rows: NDArray, columns: NDArray) -> Places:
+        (row, column), radius = opcode.origin, opcode.radius(self.pixel_aspect)
+        return (rows - row) / (radius * self.pixel_aspect), (columns - column) / radius
+
+    def _corrected(self, rows: NDArray, columns: NDArray) -> Places:
+        """The inverse of `recorded`. A lens's warp is near enough to none for plain iteration to find it."""
+        guess = places = np.array([rows, columns])
+        for _ in range(40):
+            miss = places - self.recorded(guess[0], guess[1])
+            if np.abs(miss).max() < 10 * _UNSEEN:
+                break
+            guess = guess + miss
+        return guess[0], guess[1]
+
+
+def _lattice(window: Window, margin: float) -> NDArray:
+    """(2, n, n): places all over a window, with its outermost pixels."""
+    down, across = (np.linspace(part.start - margin, part.stop - 1 + margin, 33) for part in window)
+    return np.array(np.meshgrid(down, across, indexing="ij"))

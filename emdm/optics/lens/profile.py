@@ -1,6 +1,7 @@
 """Lensfun's profile of a lens, restated as the opcodes that a DNG would have. A wrong profile is worse than none."""
 
 import re
+from collections import Counter, defaultdict
 from functools import cache
 from math import hypot, isfinite
 from threading import Lock
@@ -15,6 +16,7 @@ from emdm.capture.lens import LensOpcode, Vignette, Warp, WarpPlane
 
 _SIDE = 256  # of the small picture that Lensfun is asked about
 _FAR = 1000.0  # metres
+_VERSIONS = {"i", "ii", "iii", "iv", "v", "mark", "is", "vr", "vc", "os", "oss", "stm", "usm", "wr", "macro"}
 _searching = Lock()  # Lensfun keeps its scores in the database
 
 
@@ -56,22 +58,29 @@ def _find_camera(metadata: Metadata) -> Any:
 
 
 def _find_lens(metadata: Metadata, camera: Any) -> Any:
-    """The one lens that fits the camera and has the very name. A name that is only numbers could be any maker's."""
     lenses = [lens for lens in _database().find_lenses(camera) if lens.crop_factor <= 1.04 * camera.crop_factor]
-    if not camera.mount[:1].islower():  # Lensfun's sign of a lens that cannot be taken off
-        name = _words(metadata.lens.name)
-        if not any(word.isalpha() for word in name):
-            return None
-        lenses = [lens for lens in lenses if _same_name(name, lens)]
-    else:  # converters that screw on are listed too, and no file tells of them
-        lenses = [lens for lens in lenses if ", with" not in lens.model.lower()]
+    if camera.mount[:1].islower():  # Lensfun's sign of a lens that cannot be taken off
+        lenses = [lens for lens in lenses if ", with" not in lens.model.lower()]  # a converter, of which no file tells
+    else:
+        lenses = _named(_words(metadata.lens.name), lenses)
     # Where it was measured on several sensors, take the most alike.
     return max(lenses, key=lambda lens: (lens.crop_factor, bool(lens.calib_vignetting)), default=None)
 
 
-def _same_name(name: list[str], lens: Any) -> bool:
-    optional = [*_words(lens.maker), "lens"]
-    return sorted(_without(name, optional)) == sorted(_without(_words(lens.model), optional))
+def _named(name: list[str], lenses: list[Any]) -> list[Any]:
+    """Lensfun's names are often longer than a camera's. That will do if only one fits, and it is no other version."""
+    if not any(word.isalpha() for word in name):  # mere numbers could be any maker's
+        return []
+    fitting = defaultdict(list)  # by the words that the camera's name lacks
+    for lens in lenses:
+        optional = [*_words(lens.maker), "lens"]
+        ours, theirs = (Counter(_without(words, optional)) for words in (name, _words(lens.model)))
+        if ours <= theirs:
+            fitting[frozenset(theirs - ours)].append(lens)
+    if frozenset() in fitting or len(fitting) != 1:
+        return fitting[frozenset()]
+    ((more, found),) = fitting.items()
+    return found if all(word.isalpha() and word not in _VERSIONS for word in more) else []
 
 
 def _words(text: str | None) -> list[str]:
@@ -99,14 +108,15 @@ def _as_opcodes(metadata: Metadata, camera: Any, lens: Any) -> list[LensOpcode]:
     modifier.initialize(setting.focal_length, setting.aperture or 8, distance, 1, lens.type, np.float32, flags)
 
     middle = np.array([width - 1, height - 1]) / 2
-    r = np.hypot(*np.moveaxis(np.indices((width, height)).T - middle, 2, 0)).ravel() / hypot(*middle)
+    radius = hypot(*middle) * hypot(*shape) / hypot(*shape - 1)  # an opcode's reaches the corner of the corner pixel
+    r = np.hypot(*np.moveaxis(np.indices((width, height)).T - middle, 2, 0)).ravel() / radius
     common = 3, True, (), (rows.start, columns.start, rows.stop, columns.stop), (0.5, 0.5)
     opcodes: list[LensOpcode] = []
     if modifier.apply_color_modification(gains := np.ones((height, width, 3), np.float32)):
-        terms = polyfit(r[::7] ** 2, gains[..., 1].ravel()[::7] - 1, range(1, 6))[1:]
+        terms = polyfit(r[::7] ** 2, gains[..., 1].ravel()[::7] - 1, range(1, 10))[1:]
         opcodes.append(Vignette("dark corners", *common, tuple(terms)))
     if (places := modifier.apply_geometry_distortion()) is not None:
-        recorded = np.hypot(*np.moveaxis(places - middle, 2, 0)).ravel() / hypot(*middle)
+        recorded = np.hypot(*np.moveaxis(places - middle, 2, 0)).ravel() / radius
         radial = polyfit(r[::7], recorded[::7], range(1, 6))[1:]  # Lensfun's models are all of this form
         opcodes.append(Warp("distortion", *common, (WarpPlane(tuple(radial), valid=(0.0, 1.25)),)))
     return opcodes

@@ -1,6 +1,7 @@
 """For a much smaller picture, average blocks first. A filter that wide would make the tiles mostly overlap."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -31,6 +32,6 @@ class Binning(Step):
         return Window(*(slice(part.start * self.size, part.stop * self.size) for part in window))
 
     def apply(self, tile: Tile, window: Window) -> Tile:
-        planes, sites = tile.mirrored(self.needs(window)).planes, range(self.size)
-        rows = sum((planes[:, first :: self.size] for first in sites), np.float32(0))
-        return Tile(window, sum(rows[:, :, first :: self.size] for first in sites) / np.float32(self.size**2))
+        (rows, columns), size = window.shape, self.size
+        bands = tile.mirrored(self.needs(window)).planes.reshape(-1, rows, size, columns * size).sum(axis=2)
+        return Tile(window, reduce(np.add, (bands[..., first::size] for first in range(size))) / np.float32(size**2))

@@ -186,6 +186,12 @@ def test_a_profile_does_what_lensfun_itself_would(taken_with):
     found = light(taken_with("Canon", "Canon EOS 6D", "EF24-105mm f/4L IS USM", 24, RULER / gain), lens="auto", bits=32)
     assert gain.max() > 2
     assert_allclose(found[..., 1][INNER], 0.5, rtol=0.015)
-    assert_allclose(
-        128 * (found[..., ::2] / found[..., 1:2])[INNER], modifier.apply_geometry_distortion()[INNER], atol=0.5
-    )
+
+    places = 128 * found[..., ::2] / found[..., 1:2]
+    modifier = lensfunpy.Modifier(lenses[0], camera.crop_factor, *SHAPE[::-1])
+    modifier.initialize(24, 4, scale=1)
+    scale = np.ptp(modifier.apply_geometry_distortion()[45, 30:110, 0]) / np.ptp(places[45, 30:110, 0])
+    modifier = lensfunpy.Modifier(lenses[0], camera.crop_factor, *SHAPE[::-1])
+    modifier.initialize(24, 4, scale=scale)
+    assert_allclose(places[INNER], modifier.apply_geometry_distortion()[INNER], atol=0.15)
+    assert places[0, 70, 1] == pytest.approx(0, abs=0.5)  # as much is shown as the sensor saw

@@ -29,9 +29,7 @@ def measure(shot: Shot) -> Step | None:
     planes = range(3) if apart else [GREEN]
     with np.errstate(all="ignore"):
         if any(geometry.moves(shot.crop, plane) for plane in planes):
-            # A file's warp comes with its own scale and margin. A profile's has neither.
-            stated = bool(metadata.lens_opcodes)
-            fitted = geometry.filling(shot.crop, Window.at(0, 0, *metadata.shape) if stated else shot.crop, not stated)
+            fitted = geometry.filling(shot.crop, Window.at(0, 0, *metadata.shape) if metadata.lens_opcodes else None)
             if fitted is None:
                 raise InputError(f"its {warps[0].name} is damaged: no lens bends so; try --lens none", metadata.path)
             shot.warps = [partial(fitted.recorded, plane=plane) for plane in planes]

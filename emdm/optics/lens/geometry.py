@@ -45,12 +45,16 @@ class Geometry:
         return gain
 
     def moves(self, crop: Window, plane: int) -> bool:
-        places = _lattice(crop, 0)
-        return not np.abs(np.subtract(self.recorded(*places, plane), places)).max() < _UNSEEN
+        rows, columns = places = _lattice(crop, 0)
+        return not np.abs(self.recorded(rows, columns, plane) - places).max() < _UNSEEN
 
-    def filling(self, crop: Window, known: Window, may_shrink: bool) -> Geometry | None:
-        """Zoomed so that all of the crop comes from the known part. None if no zoom will do, or the warp folds."""
-        places, (first, last) = _lattice(crop, 0), _lattice(known, _OVERHANG)[:, [0, -1], [0, -1]].T
+    def filling(self, crop: Window, margins: Window | None) -> Geometry | None:
+        """Zoomed so that all of the crop comes from the sensor. None if no zoom will do, or the warp folds.
+
+        A warp that was made for a frame with `margins` keeps its scale if it can. Any other shows all that it can.
+        """
+        places = _lattice(crop, 0)
+        first, last = (_lattice(margins, _OVERHANG) if margins else places)[:, [0, -1], [0, -1]].T
         middle = places[0].mean(), places[1].mean()
 
         def fits(zoom: float) -> bool:
@@ -58,7 +62,7 @@ class Geometry:
             inside = all(a <= x.min() and x.max() <= b for x, a, b in zip(recorded, first, last, strict=True))
             return inside and np.diff(rows, axis=0).min() > 0 and np.diff(columns, axis=1).min() > 0
 
-        low, high = _ZOOMS[0], _ZOOMS[1] if may_shrink else 1.0
+        low, high = _ZOOMS[0], 1.0 if margins else _ZOOMS[1]
         if fits(high):
             low = high
         elif not fits(low):
@@ -66,7 +70,7 @@ class Geometry:
         while high - low > 1e-5:
             low, high = (zoom, high) if fits(zoom := (low + high) / 2) else (low, zoom)
         fitted = replace(self, zoom=low, middle=middle)
-        colors = np.array([fitted.recorded(*places, plane) for plane in range(3)])
+        colors = np.array([fitted.recorded(places[0], places[1], plane) for plane in range(3)])
         spans = np.ptp(colors[GREEN], axis=(1, 2)) / crop.shape
         return fitted if np.ptp(colors, axis=0).max() < 0.05 * max(crop.shape) + 1 and spans.min() > 0.2 else None
 

@@ -32,27 +32,30 @@ Margin = tuple[int, int]  # how many rows and columns beyond the outputs a plane
 
 
 class Stream:
-    """The plan for computing some planes from two inputs, one of floats and one of small whole numbers.
+    """The plan for computing some planes from inputs: one or more of floats, and one of small whole numbers.
 
     A leg ends with each stage that writes one of the `stops`. They change the speed alone, and are best put where few
     planes are passed on.
     """
 
-    def __init__(self, floats: Plane, labels: Plane, outputs: Sequence[Plane], stops: Collection[Plane] = ()) -> None:
+    def __init__(
+        self, floats: Plane | Sequence[Plane], labels: Plane, outputs: Sequence[Plane], stops: Collection[Plane] = ()
+    ) -> None:
+        inputs = [floats, labels] if isinstance(floats, Plane) else [*floats, labels]
         self._stages = stages = stages_of(outputs)  # which also keeps the parameters' arrays alive
         margins, oldest = _needs(stages, outputs)
-        self.reach = max(*margins[floats], *margins[labels])
-        margins[floats] = margins[labels] = self.reach, self.reach
+        self.reach = max(max(margins.get(plane, (0, 0))) for plane in inputs)
+        margins |= dict.fromkeys(inputs, (self.reach, self.reach))
 
         # The row of the block that holds row 0 of each plane. The spare rows on top take the windows' run-up.
         legs = _legs(stages, stops)
         origins, self._rows = {}, self.reach + 1
-        for plane, room in _windows(legs, [floats, labels, *outputs]):
+        for plane, room in _windows(legs, [*inputs, *outputs]):
             lead = margins[plane][0]
             origins[plane] = self._rows - oldest.get(plane, lead)
             self._rows = origins[plane] + lead + room
         self._legs = np.cumsum([0, *map(len, legs)])
-        self._ends = np.array([origins[plane] for plane in (floats, labels, *outputs)])
+        self._ends = tuple(np.array([origins[plane] for plane in planes]) for planes in (inputs, outputs))
 
         operands = [operand for stage in stages for operand in stage.operands]
         self._in_block = np.array([not isinstance(operand, Parameter) for operand in operands])
@@ -80,8 +83,9 @@ class Stream:
         return totals
 
     def _run(self, floats: NDArray, labels: NDArray, out: NDArray, ticks: NDArray) -> None:
-        height, width = floats.shape
-        if width > STRIDE or labels.shape != floats.shape or out.shape != (len(self._ends) - 2, height, width):
+        (height, width), (inputs, outputs) = labels.shape, map(len, self._ends)
+        floats = floats[None] if floats.ndim == 2 else floats
+        if width > STRIDE or floats.shape != (inputs - 1, height, width) or out.shape != (outputs, height, width):
             raise ValueError("the tile does not fit the stream")
         tile = _rows_of(floats, np.float32), _rows_of(labels, np.uint8), _rows_of(out, np.float32)
         block = empty((self._rows + height + 1, STRIDE))
@@ -137,7 +141,7 @@ def _stream(
     legs: NDArray,
     addresses: NDArray,
     block: NDArray,
-    ends: NDArray,
+    ends: tuple[NDArray, ...],
     reach: int,
     height: int,
     width: int,
@@ -146,11 +150,13 @@ def _stream(
     out: tuple[int, int, int],
     ticks: NDArray,
 ) -> None:
+    inputs, outputs = ends
     for start in range(-reach, height - reach, STRETCH):
         stop = min(start + STRETCH, height - reach)
         for row in range(start + reach, stop + reach):
-            _copy(_row(floats, 0, row, width, np.float32), block[ends[0] + row])
-            _copy(_row(labels, 0, row, width, np.uint8), block[ends[1] + row])
+            for plane in range(len(inputs) - 1):
+                _copy(_row(floats, plane, row, width, np.float32), block[inputs[plane] + row])
+            _copy(_row(labels, 0, row, width, np.uint8), block[inputs[-1] + row])
         for leg in range(len(legs) - 1):
             for step in range(start, stop, BAND):
                 for stage in range(legs[leg], legs[leg + 1]):
@@ -162,9 +168,9 @@ def _stream(
                     if len(ticks):
                         ticks[stage] += _clock() - started
         for row in range(max(start, reach), stop):
-            for plane in range(len(ends) - 2):
+            for plane in range(len(outputs)):
                 target = _row(out, plane, row, width, np.float32)
-                _copy(block[ends[2 + plane] + row, reach : width - reach], target[reach:])
+                _copy(block[outputs[plane] + row, reach : width - reach], target[reach:])
 
 
 @jit

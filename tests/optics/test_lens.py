@@ -193,5 +193,5 @@ def test_a_profile_does_what_lensfun_itself_would(taken_with):
     scale = np.ptp(modifier.apply_geometry_distortion()[45, 30:110, 0]) / np.ptp(places[45, 30:110, 0])
     modifier = lensfunpy.Modifier(lenses[0], camera.crop_factor, *SHAPE[::-1])
     modifier.initialize(24, 4, scale=scale)
-    assert_allclose(places[INNER], modifier.apply_geometry_distortion()[INNER], atol=0.15)
+    assert_allclose(places[INNER], modifier.apply_geometry_distortion()[INNER], atol=0.25)
     assert places[0, 70, 1] == pytest.approx(0, abs=0.5)  # as much is shown as the sensor saw

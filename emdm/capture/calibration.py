@@ -22,6 +22,7 @@ _LOCUS_U /= np.polyval([7.08145163e-7, 8.42420235e-4, 1], _KELVINS)
 _LOCUS_V = np.polyval([4.20481691e-8, 4.22806245e-5, 0.317398726], _KELVINS)
 _LOCUS_V /= np.polyval([1.61456053e-7, -2.89741816e-5, 1], _KELVINS)
 _FARTHEST_TINT = 0.05  # in uv. Beyond it, a light has no colour temperature
+_DOUBTFUL_TINTS = 0.02, 0.03  # lamps and skies stay below the first
 _MOST_GAIN = 1000.0
 
 
@@ -63,6 +64,8 @@ def calibrated(
 
     With `adapt`, the matrix is taken to hold under the as-shot light, and the result is adapted from that light, as in
     the DNG specification. Without, the white balance is left to bring other lights to daylight, as in LibRaw.
+    So it is too where a lone matrix makes the white greener or pinker than any light: such a matrix is a stand-in that
+    does not know the sensor's gains, and the white that it gives means nothing.
     """
     balance = None if neutral is None else balance_of(neutral)
     if not matrices:
@@ -77,9 +80,16 @@ def calibrated(
     if not is_usable(matrix):
         return replace(metadata, balance=balance)
     kelvin = temperature(light) if balance else None
-    white = _chromaticity(light) if adapt and balance and (light > 0).all() else D65
-    to_xyz = adaptation(white, D50) @ np.linalg.inv(matrix) * (matrix @ xyz(white))
+    to_xyz = _to_xyz(matrix, D65)
+    if adapt and kelvin:
+        trust = 1.0 if len(matrices) > 1 else np.interp(_nearest_black_body(light)[1], _DOUBTFUL_TINTS, (1, 0))
+        to_xyz += trust * (_to_xyz(matrix, _chromaticity(light)) - to_xyz)
     return replace(metadata, balance=balance, xyz_to_camera=matrix, camera_to_xyz=to_xyz, temperature=kelvin)
+
+
+def _to_xyz(xyz_to_camera: NDArray, white: Chromaticity) -> NDArray:
+    """From camera colours that are balanced for that white to XYZ under D50."""
+    return adaptation(white, D50) @ np.linalg.inv(xyz_to_camera) * (xyz_to_camera @ xyz(white))
 
 
 def _chromaticity(light: NDArray) -> Chromaticity:

@@ -3,9 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-_REACH = 2  # every filter has another site of the same colour that near
-_PAIRS = [(down, across) for down in range(_REACH + 1) for across in range(-_REACH, _REACH + 1)][_REACH + 1 :]
-_CHUNK = 1 << 16  # sites
+_CHUNK = 1 << 14  # sites
 
 
 def mend(samples: NDArray, bad: NDArray[np.bool_], colors: NDArray, passes: int = 1) -> bool:
@@ -40,11 +38,12 @@ def _estimates(samples: NDArray, bad: NDArray, colors: NDArray, rows: NDArray, c
         usable = (at[0] == rows + down) & (at[1] == columns + across) & ~bad[at] & (color(*at) == own)
         return np.where(usable, samples[at].astype(float), np.nan)
 
-    own = color(rows, columns)
-    pairs = np.array([[neighbor(down, across), neighbor(-down, -across)] for down, across in _PAIRS])
+    own, reach = color(rows, columns), 2 if len(colors) <= 2 else 3  # each side has the same colour that near
+    steps = [(down, across) for down in range(reach + 1) for across in range(-reach, reach + 1)][reach + 1 :]
+    pairs = np.array([[neighbor(down, across), neighbor(-down, -across)] for down, across in steps])
     known = ~np.isnan(pairs)
     with np.errstate(all="ignore"):
         level = np.nansum(np.abs(pairs), axis=(0, 1)) / known.sum(axis=(0, 1))
-        step = np.nan_to_num(np.abs(pairs[:, 0] - pairs[:, 1]) / (level + 1e-30), nan=1.0)  # a lone site counts little
-        weights = known / (np.hypot(*np.transpose(_PAIRS))[:, None] * (step + 0.02))[:, None] ** 2
+        jump = np.nan_to_num(np.abs(pairs[:, 0] - pairs[:, 1]) / (level + 1e-30), nan=1.0)  # a lone site counts little
+        weights = known / (np.hypot(*np.transpose(steps))[:, None] * (jump + 0.02))[:, None] ** 2
         return np.nansum(weights * pairs, axis=(0, 1)) / weights.sum(axis=(0, 1))

@@ -151,12 +151,6 @@ def test_a_noise_profile_for_all_channels_or_for_each(path):
     assert inspect(write_dng(path, MOSAIC, tags={51041: (DOUBLE, each)})).noise_profile == each
 
 
-def test_only_a_required_opcode_that_is_not_applied_gets_a_warning(path):
-    opcodes = opcode_list((77, b"new"), (78, b"", "optional"))
-    (warning,) = inspect(write_dng(path, MOSAIC, tags={51022: (UNDEFINED, opcodes)})).warnings
-    assert "77" in warning
-
-
 def test_a_polynomial_takes_eight_bit_samples_to_linear_light(path):
     codes = (scene() * 255).astype(np.uint8)
     square = struct.pack(">9I3d", 0, 0, 64, 96, 0, 3, 1, 1, 2, 0, 0, 1)

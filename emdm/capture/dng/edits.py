@@ -10,7 +10,7 @@ from emdm.capture import defects
 from emdm.capture.capture import Capture, GainMap
 
 _BAND = 64  # rows
-_WIDEST = 0xFFFF
+_NARROW, _WIDEST = 1023, 0xFFFF  # whites
 _PASSES = 8  # each closes four sites of a hole's width
 
 
@@ -80,7 +80,7 @@ def on_stored(capture: Capture, edits: Sequence[Edit]) -> Capture:
 
 
 def on_light(capture: Capture, edits: Sequence[Edit]) -> Capture:
-    """Narrow samples are first spread over 16 bits, so that rounding the result loses nothing."""
+    """Samples of few bits are first spread over 16, with their levels, because linear light needs more."""
     if any(isinstance(edit, Mapping) for edit in edits):
         capture = _spread(capture)
     return capture.warned(*_applied(capture, edits, np.inf if capture.pixels.dtype.kind == "f" else 1.0))
@@ -102,7 +102,7 @@ def _workable(pixels: NDArray) -> NDArray:
 
 def _spread(capture: Capture) -> Capture:
     pixels, black = _workable(capture.pixels), capture.metadata.black
-    factor = int(_WIDEST // max(capture.white, 1)) if pixels.dtype == np.uint16 else 1
+    factor = int(_WIDEST // max(capture.white, 1)) if pixels.dtype == np.uint16 and capture.white <= _NARROW else 1
     if factor <= 1 or black is None:
         return replace(capture, pixels=pixels)
     np.minimum(pixels, _WIDEST // factor, out=pixels)

@@ -13,9 +13,11 @@ _NODES = 384  # along the longer side; the strongest lens's warp is then right t
 
 
 class Field:
-    def __init__(self, shape: tuple[int, int], function: Callable[[NDArray, NDArray], Sequence[NDArray]]) -> None:
+    def __init__(
+        self, shape: tuple[int, int], function: Callable[[NDArray, NDArray], Sequence[NDArray]], spacing: int = 0
+    ) -> None:
         """`function(rows, columns)` gives any number of values for each place in a picture of that shape."""
-        self._spacing = -(-max(shape) // _NODES)
+        self._spacing = spacing or -(-max(shape) // _NODES)
         places = np.indices([(length - 1) // self._spacing + 2 for length in shape], float) * self._spacing
         self.nodes = np.array(function(*places), np.float32)
 

@@ -70,8 +70,10 @@ class Shot:
         """Of the output: 16 unless the user chose, or for a bare mosaic the depth that holds its units."""
         if self.settings.bits or not self.keeps_units:
             return self.settings.bits or 16
-        kind = self.capture.pixels.dtype
-        return 32 if kind.kind == "f" or self.capture.white > 0xFFFF else 8 if kind.itemsize == 1 else 16
+        pixels = self.capture.pixels
+        if pixels.dtype.kind == "f" or self.capture.white > 0xFFFF or (pixels.dtype.kind == "i" and pixels.min() < 0):
+            return 32
+        return 8 if pixels.itemsize == 1 else 16
 
     @property
     def output_shape(self) -> tuple[int, int]:

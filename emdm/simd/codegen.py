@@ -149,6 +149,12 @@ class _Loop(Vectors):
                 starts = (builder.gep(self.address(table), [builder.mul(n, I64(row_bytes))]) for n in numbers)
                 yield [builder.gep(start, [I64(part * rows * row_bytes)]) for part, start in enumerate(starts)]
 
+    def op_look_up(self, table: int, size: int, index: ir.Value) -> ir.Value:
+        address = self.address(table)
+        with self.builder.goto_block(self.before_loop):
+            entries = self.load(ir.VectorType(I8, size), address)
+        return self.permute(entries, index)
+
     def op_sum_rows(self, table: int, rows: int, picks: tuple[int, ...]) -> Any:
         """One vector addition per pixel and pick, then a transposition from pixels to pairs of columns."""
         row_type, sums = ir.VectorType(I16, ROW_LENGTH), []

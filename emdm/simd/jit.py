@@ -17,6 +17,7 @@ import numba
 from numba.core import event, sigutils
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.ccallback import CFunc
+from numba.core.codegen import get_host_cpu_features
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,6 +36,12 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
     compiled._cache = _cache_for(function)
     compiled.compile()
     return compiled
+
+
+def has_feature(name: str) -> bool:
+    """Whether the processor that numba compiles for has those instructions. Its cache is kept apart by them."""
+    features = numba.config.CPU_FEATURES
+    return f"+{name}" in (get_host_cpu_features() if features is None else features).split(",")
 
 
 class _Cache(FunctionCache):

@@ -72,8 +72,8 @@ class Kernel:
 
     @cached_property
     def lanes(self) -> int:
-        """Pixels per step of the loop: a cache line of floats, or two of bytes."""
-        return 128 if all(plane.is_byte for plane in self.nodes) else 16
+        """Pixels per step of the loop: a cache line, of floats or of bytes."""
+        return 64 if all(plane.is_byte for plane in self.nodes) else 16
 
 
 class Stage:

@@ -8,6 +8,7 @@ from typing import Any
 
 ROW_LENGTH = 32  # numbers in a row of a table for `sum_rows`: as int16, they fill one cache line
 ROW_UNIT = 1 / 1024  # what a 1 in such a table stands for
+LOOKUP_BITS = 4  # a table for `look_up` is one instruction's worth: at most 16 bytes
 
 
 class Plane:
@@ -142,6 +143,11 @@ def where(condition: Plane, yes: Value, no: Value) -> Plane:
 def to_byte(x: Plane) -> Plane:
     """[-1, 1] as the whole numbers from -127 to 127."""
     return node("to_byte", (clip(x * 127, -127, 127),), True)
+
+
+def look_up(table: Plane, size: int, index: Plane) -> Plane:
+    """table[index], where `table` is the first of that many byte parameters that lie side by side."""
+    return node("look_up", (table.args[0], size, index), True)
 
 
 def sum_rows(table: Plane, rows: int, picks: Sequence[Plane]) -> Iterator[Plane]:

@@ -6,6 +6,8 @@ from itertools import product
 
 from llvmlite import ir
 
+from emdm.simd.jit import has_feature
+
 F32, I8, I16, I32, I64 = ir.FloatType(), ir.IntType(8), ir.IntType(16), ir.IntType(32), ir.IntType(64)
 FLAGS = ("contract", "nsz")  # fused multiply-adds, but no reordering and no approximate division
 MANTISSA_BITS = 23
@@ -39,6 +41,27 @@ class Vectors:
         blocks = [self._transpose_four(rows[first : first + 4], 1) for first in range(0, self.lanes, 4)]
         columns = [self._transpose_four(four, 4) for four in zip(*blocks, strict=True)]
         return [column for four in zip(*columns, strict=True) for column in four]
+
+    def permute(self, entries: ir.Value, index: ir.Value) -> ir.Value:
+        """entries[index], for up to 16 bytes. LLVM has no general instruction for it, so AVX2's is named."""
+        builder, size = self.builder, entries.type.count
+        if not has_feature("avx2"):
+            result = self.constant(0, I8)
+            for n in range(size):
+                hit = builder.icmp_signed("==", index, self.constant(n, I8))
+                result = builder.select(hit, self.shuffle(entries, entries, [n] * self.lanes), result)
+            return result
+        table = self.shuffle(entries, entries, [n % size for n in range(32)])
+        pshufb = builder.module.declare_intrinsic(
+            "llvm.x86.avx2.pshuf.b", fnty=ir.FunctionType(table.type, [table.type] * 2)
+        )
+        parts = [
+            builder.call(pshufb, [table, self.shuffle(index, index, range(n, n + 32))])
+            for n in range(0, self.lanes, 32)
+        ]
+        while len(parts) > 1:
+            parts = [self.shuffle(a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        return parts[0]
 
     def saturating_add(self, a: ir.Value, b: ir.Value) -> ir.Value:
         return self._intrinsic("sadd.sat", a, b)

@@ -28,6 +28,7 @@ _CAMERA = re.compile(
     rb"IIR[OS]|MMOR|IIU\0|IIII|II\*\0....CR\x02|FUJIFILM|\0MRM|FOVb|ARRI|NOKIARAW|.{6}HEAPCCDR|.{4}ftypcrx ",
     re.DOTALL,
 )
+_WITH_HEADERS = (RAW_EXTENSIONS | FITS_EXTENSIONS | BARE_EXTENSIONS) - HEADERLESS_EXTENSIONS
 _GZIP = b"\x1f\x8b"
 _GRAY = 1  # a TIFF's photometric interpretation
 _BLANK_ROWS = 32
@@ -80,7 +81,7 @@ def _open(file: BinaryIO, path: str, length: int, overrides: Overrides) -> Opene
 
     start, extension = file.read(16), extension_of(path)
     size = None if overrides.size == "auto" else overrides.size
-    if size and extension in HEADERLESS_EXTENSIONS and dump.fits(length, size, overrides):
+    if size and extension not in _WITH_HEADERS and dump.fits(length, size, overrides):
         return dump.open_dump(file, path, size, overrides)  # whatever its first samples happen to spell
     if _CAMERA.match(start):
         return camera.open_raw(file, path)
@@ -110,7 +111,7 @@ def _open_tiff(file: BinaryIO, path: str, overrides: Overrides) -> Opened:
 
     first, extension = tiff.first_directory(file), extension_of(path)
     if dng.VERSION in first:
-        return dng.open_dng(first, path, pattern_given=bool(overrides.pattern))
+        return dng.open_dng(first, path, Pattern.parse(overrides.pattern) if overrides.pattern else None)
     from_camera = extension not in BARE_EXTENSIONS and exif.MAKE in first and first.integer(tiff.PHOTOMETRIC) != _GRAY
     if extension in RAW_EXTENSIONS or ((from_camera or not bare.is_one_plane(first)) and camera.holds_mosaic(path)):
         return camera.open_raw(file, path)

@@ -126,3 +126,8 @@ def test_a_driver_may_add_rows_or_leave_off_the_last_padding(tmp_path):
         read(path, told)
     with pytest.raises(InputError, match="more than --stride 40"):
         read(path, Overrides("RGGB", (46, 30), stride=40))
+
+
+def test_a_nameless_dump_may_start_like_another_format(tmp_path):
+    (path := tmp_path / "input").write_bytes(b"I" * 30 * 46)
+    assert read(path, Overrides("RGGB", (46, 30))).mosaic.mean() == ord("I")

@@ -15,6 +15,7 @@ from emdm.capture.dng.mappings import Frame
 from emdm.capture.faults import cut_short, damaged
 from emdm.capture.layout import has_pattern_tag, tagged_pattern, valid_aspect, valid_crop
 from emdm.capture.tiff import Directory
+from emdm.cfa import Pattern
 from emdm.errors import InputError
 
 VERSION, _OLDEST_READER = 50706, 50707
@@ -23,12 +24,12 @@ _BLACK_SHAPE, _BLACK, _BLACK_BY_COLUMN, _BLACK_BY_ROW, _WHITE = range(50713, 507
 _SCALE, _CROP_ORIGIN, _CROP_SIZE, _ACTIVE_AREA, _NOISE_PROFILE = 50718, 50719, 50720, 50829, 51041
 
 
-def open_dng(first: Directory, path: str, *, pattern_given: bool) -> Opened:
+def open_dng(first: Directory, path: str, given: Pattern | None) -> Opened:
     raw = _raw_directory(first)
     planes = raw.integer(tiff.PLANES, 1)
     filtered = raw.integer(tiff.PHOTOMETRIC) == _CFA
-    pattern = tagged_pattern(raw) if filtered else None
-    foreign = filtered and pattern is None and has_pattern_tag(raw) and not pattern_given
+    pattern = (given or tagged_pattern(raw)) if filtered else None
+    foreign = filtered and pattern is None and has_pattern_tag(raw)
     if foreign or planes not in ((1,) if filtered else (1, 3)):
         return _open_with_libraw(first, raw, path)
     layout: Layout = "mosaic" if filtered else "monochrome" if planes == 1 else "rgb"

@@ -16,10 +16,11 @@ def always(_: Settings) -> bool:
 # A step that is not wanted is not even imported.
 STEPS: dict[str, Callable[[Settings], object]] = {
     "sensor.calibration": lambda wish: wish.dark or wish.flat,
-    # These three find gains and limits, which the levels then apply in their one pass over the samples.
+    # These find gains and limits, which the levels then apply in their one pass over the samples.
     "sensor.saturation": always,
     "sensor.greens": always,
     "sensor.white_balance": always,
+    "render.look.camera": lambda wish: wish.look == "camera" and not wish.for_editor,  # it may find the balance too
     "sensor.levels": always,
     # A mosaic of linear light
     "sensor.missing": always,

@@ -44,6 +44,7 @@ class Shot:
     warps: list[Callable[..., Any]] = field(default_factory=list)  # (rows, columns) → where the lens put them; 1 or 3
     unapplied: tuple[LensOpcode, ...] = ()
     crop: Window = field(init=False)  # the part of the picture so far that is to be shown
+    style: Any = None  # the camera's own look, if one was found: see `render.look`
     model: str | None = None  # see `Picture`
     space: ColorSpace | None = None
     curve: Curve = LINEAR
@@ -62,8 +63,11 @@ class Shot:
 
     @property
     def keeps_units(self) -> bool:
-        """A bare mosaic comes out in its own units, unless the user asks for colour."""
-        return self.metadata.bare and self.settings.color_space in (None, "camera") and not self.settings.for_editor
+        """A bare mosaic comes out in its own units, unless the user asks for colour or for a look."""
+        wish = self.settings
+        return (
+            self.metadata.bare and wish.color_space in (None, "camera") and wish.look == "none" and not wish.for_editor
+        )
 
     @property
     def bits(self) -> int:

@@ -94,13 +94,13 @@ def leftovers(samples: Mosaic, rgb: Planes, noise: NoiseModel) -> tuple[Planes, 
 
 @kernel
 def corrected(rgb: Planes, residuals: Planes, weights: Planes, plain: Planes, noise: NoiseModel) -> Planes:
-    result = []
+    result, overstatement = [], maximum(noise.strength, 1)
     for channel, (light, residual, weight, before) in enumerate(zip(rgb, residuals, weights, plain, strict=True)):
         # The samples' mean has noise of its own, so it is taken only as far as the curve could have done harm.
         signal = maximum(light, TINY)
-        shortfall = (1 - 1 / GAMMA) / 2 * noise.variance(channel, signal) / (signal + noise.toe)
+        shortfall = (1 - 1 / GAMMA) / 2 * overstatement**2 * noise.variance(channel, signal) / (signal + noise.toe)
         mended = light + minimum(shortfall / (HARMFUL * signal), 1) * residual / (weight + TINY)
-        limit = LARGEST_CHANGE * maximum(noise.strength, 1) * sqrt(noise.variance(channel, maximum(light, before)))
+        limit = LARGEST_CHANGE * overstatement * sqrt(noise.variance(channel, maximum(light, before)))
         change = clip(mended - before, -limit, limit)
         result.append(before + minimum(noise.strength, 1) * change)
     return result

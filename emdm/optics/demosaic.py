@@ -4,12 +4,16 @@ import numpy as np
 
 from emdm import solvers
 from emdm.em.contract import Solver
+from emdm.optics.shadows import keeping_means
+from emdm.sensor.noise_at_black import noise_at_black
 from emdm.step import Shot, Step, Tile, Window
 
 
 def measure(shot: Shot) -> Step:
     if pattern := shot.metadata.pattern:
         shot.model = shot.settings.model
+        if (deviations := noise_at_black(shot)) is not None:
+            return Demosaic(shot, keeping_means(shot, pattern, deviations))
         return Demosaic(shot, solvers.choose_solver(shot.model, pattern, shot.noise))
     if shot.metadata.layout == "other":
         shot.model = "libraw"

@@ -10,7 +10,7 @@ from emdm.capture import Capture
 from emdm.capture.capture import Triple
 from emdm.em.contract import Noise
 from emdm.sensor.noise_estimate import measure_noise
-from emdm.step import Shot
+from emdm.step import Chain, Shot
 
 
 def measure(shot: Shot) -> None:
@@ -20,6 +20,11 @@ def measure(shot: Shot) -> None:
     elif level := find_noise(shot.capture, shot.settings.noise):
         shot.noise = level.balanced(shot.balance, float(shot.settings.denoise))
         shot.notes.append(f"noise ({level.origin}): gain {level.gain[1]:.3g}, variance {level.variance[1]:.3g}")
+
+
+def sensor_chain(shot: Shot) -> Chain:
+    """The levelled samples, before any step of the optics has moved or smoothed them."""
+    return Chain(shot.capture.pixels, [step for name, step in shot.steps.items() if name.startswith("sensor.")])
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,9 @@ def lossless(pixels, components=1):
     )
 
 
-def write_encoded(path, pieces, compression=7, **options):
-    """A DNG of MOSAIC's size, whose strips or tiles are those streams."""
-    write_dng(path, MOSAIC, compression="zlib", **options)
+def write_encoded(path, pieces, compression=7, pixels=MOSAIC, **options):
+    """A DNG of those pixels' shape, whose strips or tiles are those streams."""
+    write_dng(path, pixels, compression="zlib", **options)
     offsets = path.stat().st_size + np.cumsum([0, *map(len, pieces[:-1])])
     path.write_bytes(path.read_bytes() + b"".join(pieces))
     kind = "Tile" if "tile" in options else "Strip"
@@ -44,6 +44,23 @@ def test_tiles(tmp_path, tile, components):
     corners = [(top, left) for top in range(0, 96, tile[0]) for left in range(0, 128, tile[1])]
     pieces = [lossless(padded[top : top + tile[0], left : left + tile[1]], components) for top, left in corners]
     assert_array_equal(read(write_encoded(tmp_path / "a.dng", pieces, tile=tile)).mosaic, MOSAIC)
+
+
+@pytest.mark.parametrize("rows", [40, 96])
+def test_strips_of_a_demosaiced_picture(tmp_path, rows):
+    pixels = (scene(96, 128) * 65535).astype(np.uint16)
+    pieces = [lossless(pixels[first : first + rows], 3) for first in range(0, 96, rows)]
+    path = write_encoded(tmp_path / "a.dng", pieces, pixels=pixels, pattern=None, rowsperstrip=rows)
+    assert_array_equal(read(path).pixels, pixels)
+
+
+def test_strips_that_only_libraw_could_demosaic_are_refused(tmp_path):
+    pieces, four_colors = (
+        [lossless(MOSAIC[:48]), lossless(MOSAIC[48:])],
+        {50710: (1, (3, 4, 5, 1)), 33422: (1, range(4))},
+    )
+    with pytest.raises(InputError, match="misreads"):
+        read(write_encoded(tmp_path / "a.dng", pieces, rowsperstrip=48, tags=four_colors))
 
 
 def test_the_limit_counts_what_lies_outside_the_active_area(tmp_path):

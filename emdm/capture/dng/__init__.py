@@ -94,6 +94,8 @@ def _raw_directory(first: Directory) -> Directory:
 def _open_with_libraw(first: Directory, raw: Directory, path: str) -> Opened:
     from emdm.capture.camera import open_raw
 
+    if samples.misleads_libraw(raw):
+        raise InputError("only LibRaw can demosaic this sensor, and it misreads the file's strips or tiles")
     known = {
         "baseline_exposure": colors.baseline_exposure(first),
         "warnings": tuple(dict.fromkeys(opcodes.unapplied(raw))),

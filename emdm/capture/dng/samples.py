@@ -37,6 +37,12 @@ def linearized(pixels: NDArray, raw: Directory) -> NDArray:
     return linear
 
 
+def misleads_libraw(raw: Directory) -> bool:
+    """Of JPEG strips it reads only the first, and it ends a JPEG tile's rows at the picture's width."""
+    (rows, columns), (height, width) = raw.shape, stored.segment_shape(raw)
+    return raw.integer(tiff.COMPRESSION) == _JPEG and (width > columns if tiff.TILES[0] in raw else height < rows)
+
+
 def _check(raw: Directory) -> None:
     segments.check(raw)
     if max(raw.integers(_BLOCK_SIZE), default=1) > 1:
@@ -47,12 +53,10 @@ def _suits_libraw(raw: Directory) -> bool:
     """Cameras bend lossless JPEG in many ways, and LibRaw knows them. But it misreads some layouts without a word."""
     if raw.integer(tiff.COMPRESSION) != _JPEG or not (frame := stored.first_frame(raw)):
         return False
-    (rows, columns), (height, width) = raw.shape, stored.segment_shape(raw)
-    planes, tiled = raw.integer(tiff.PLANES, 1), tiff.TILES[0] in raw
+    planes, columns, width = raw.integer(tiff.PLANES, 1), raw.shape[1], stored.segment_shape(raw)[1]
     return (
-        max(rows, columns) <= _LIBRAWS_LONGEST
-        and (tiled or height >= rows)  # it reads the first strip only
-        and width <= columns  # it ends a tile's rows at the picture's width
+        max(raw.shape) <= _LIBRAWS_LONGEST
+        and not misleads_libraw(raw)
         and (planes == 1 or (frame.components == planes and raw.integer(_PLANAR, 1) == 1))
         and not (planes == 1 < frame.components and frame.components**2 * frame.columns == columns)  # it reads too far
         and (frame.process == _LOSSLESS or (frame.process == _EXTENDED and frame.columns == 2 * width))

@@ -75,7 +75,8 @@ def _parsed(data: bytes) -> Cube:
         own, values = values[:count], values[count:]
         if "LUT_OUT_VIDEO_RANGE" in header and not values:
             own = array("f", ((value - _VIDEO_BLACK) / _VIDEO_SPAN for value in own))
-        tables[dimensions] = Table(size, *_domain(header, dimensions, is_first=not tables), own)
+        low, high = _domain(header, dimensions, is_first=not tables)
+        tables[dimensions] = Table(size, low, high, own)
     return Cube(tables.get(1), tables.get(3))
 
 
@@ -133,7 +134,7 @@ def _entries(sizes: dict[int, int]) -> int:
 def _domain(header: dict[str, _Statement], dimensions: int, is_first: bool) -> tuple[tuple[float, ...], ...]:
     """A table's lowest and highest inputs. Adobe's domain and a video range are those of the file's first table."""
     line, ends = header.get(f"LUT_{dimensions}D_INPUT_RANGE", (0, (0.0, 1.0)))
-    domain = [(end,) * 3 for end in ends]
+    domain: list[tuple[float, ...]] = [(end,) * 3 for end in ends]
     for end, keyword in enumerate(("DOMAIN_MIN", "DOMAIN_MAX")):
         if is_first and keyword in header:
             line, domain[end] = header[keyword]

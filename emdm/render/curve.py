@@ -19,7 +19,8 @@ def measure(shot: Shot) -> Step | None:
     if shot.bits == 32:
         return None if shot.curve == LINEAR else FloatCurve(shot.curve)
     color = shot.absorb(Color) or Color(np.eye(3))
-    return Codes(tuple(color.matrix.flat), curve_constants(shot.curve, 2**shot.bits - 1), f"u{shot.bits // 8}")
+    curve, dithered = curve_constants(shot.curve, 2**shot.bits - 1), shot.bits == 8 and "render.look" in shot.steps
+    return Codes(tuple(color.matrix.flat), curve, f"u{shot.bits // 8}", dithered)
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,12 @@ class Codes(Step):
     matrix: tuple[np.float32, ...]
     curve: tuple[np.float32, ...]
     dtype: str
+    dithered: bool
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         pixels = empty((*window.shape, 3), self.dtype)  # in memory they lie as in the file
-        encode(tile.planes, self.matrix, self.curve, pixels.reshape(len(pixels), -1))
+        corner = window.corner if self.dithered else None
+        encode(tile.planes, self.matrix, self.curve, pixels.reshape(len(pixels), -1), corner)
         return Tile(window, np.moveaxis(pixels, 2, 0))
 
 
@@ -59,7 +62,17 @@ def curve_constants(curve: Curve, most: int) -> tuple[np.float32, ...]:
 
 
 @jit
-def _code(light: np.float32, curve: tuple[np.float32, ...]) -> np.int32:
+def _threshold(row: int, column: int) -> np.float32:
+    """What to add before rounding down, so that a smooth sky has no bands: from 0 to 1, and even over any small area.
+
+    These are the fractions of Roberts's R2 sequence. They keep off the ends, so that black and white stay pure.
+    """
+    fraction = np.int32(np.uint32(row) * np.uint32(37345) + np.uint32(column) * np.uint32(49471)) & np.int32(0xFFFF)
+    return np.float32(0.01) + np.float32(np.int32(fraction)) * np.float32(0.98 / 0x10000)
+
+
+@jit
+def _code(light: np.float32, curve: tuple[np.float32, ...], threshold: np.float32) -> np.int32:
     knee, slope, most = curve[0], curve[1], curve[2]
     light = min(max(light, np.float32(0)), np.float32(1))
     root = np.sqrt(np.sqrt(np.sqrt(light)))
@@ -67,12 +80,21 @@ def _code(light: np.float32, curve: tuple[np.float32, ...]) -> np.int32:
     for term in range(1, _TERMS):
         code = code * root + curve[3 + term]
     code = light * slope if light <= knee else code
-    return np.int32(min(code + np.float32(0.5), most))
+    return np.int32(min(code + threshold, most))
 
 
 @jit
-def encode(rgb: Floats, matrix: tuple[np.float32, ...], curve: tuple[np.float32, ...], out: NDArray) -> None:
-    """From planes (3, rows, columns), whose rows are contiguous, to codes (rows, 3·columns). `matrix` is row by row."""
+def encode(
+    rgb: Floats,
+    matrix: tuple[np.float32, ...],
+    curve: tuple[np.float32, ...],
+    out: NDArray,
+    corner: tuple[int, int] | None,
+) -> None:
+    """From planes (3, rows, columns), whose rows are contiguous, to codes (rows, 3·columns). `matrix` is row by row.
+
+    With `corner`, the planes' place in the picture, the codes are dithered: all three alike, so that grey stays grey.
+    """
     for row in range(rgb.shape[1]):
         # These copy nothing. They tell the compiler that the stride is 1, without which it does not vectorise.
         reds = np.ascontiguousarray(rgb[0, row])
@@ -81,6 +103,7 @@ def encode(rgb: Floats, matrix: tuple[np.float32, ...], curve: tuple[np.float32,
         codes = out[row]
         for column in range(rgb.shape[2]):
             red, green, blue = reds[column], greens[column], blues[column]
-            codes[3 * column] = _code(matrix[0] * red + matrix[1] * green + matrix[2] * blue, curve)
-            codes[3 * column + 1] = _code(matrix[3] * red + matrix[4] * green + matrix[5] * blue, curve)
-            codes[3 * column + 2] = _code(matrix[6] * red + matrix[7] * green + matrix[8] * blue, curve)
+            threshold = np.float32(0.5) if corner is None else _threshold(corner[0] + row, corner[1] + column)
+            codes[3 * column] = _code(matrix[0] * red + matrix[1] * green + matrix[2] * blue, curve, threshold)
+            codes[3 * column + 1] = _code(matrix[3] * red + matrix[4] * green + matrix[5] * blue, curve, threshold)
+            codes[3 * column + 2] = _code(matrix[6] * red + matrix[7] * green + matrix[8] * blue, curve, threshold)

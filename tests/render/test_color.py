@@ -28,7 +28,8 @@ def test_srgbs_red_in_each_color_space(dng, name, red):
 
 
 def test_colors_agree_with_libraw(dng):
-    capture = dng(expose(SCENE * NEUTRAL, black=256), black=256, matrix=CAMERA)
+    daylight = CAMERA @ (0.9505, 1, 1.089)  # under other lights, LibRaw departs from the DNG specification
+    capture = dng(expose(SCENE * daylight, black=256), black=256, matrix=CAMERA, neutral=daylight)
     with rawpy.imread(capture.metadata.path) as raw:
         theirs = raw.postprocess(
             use_camera_wb=True, no_auto_bright=True, adjust_maximum_thr=0, gamma=(1, 1), output_bps=16

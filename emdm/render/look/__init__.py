@@ -1,0 +1,83 @@
+"""The look: from the camera's linear colours to a finished photograph, in the output's primaries and linear light.
+
+style.py      what a look is, and `standard`
+tone.py       curves and their shoulder
+hues.py       a DNG profile's tables
+flavor.py     a camera's taste in colour
+gamut.py      matrices, and colours that the output cannot hold
+grade.py      a .cube file
+camera.py     the step that finds the camera's own look, with the help of:
+preview.py    the picture that the camera left in the file
+miniature.py  a small picture of the samples
+alignment.py  which part of the one shows which part of the other
+fit.py        the style that turns the one into the other
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdm.capture.color import D50
+from emdm.render.color import Color
+from emdm.render.cube import read_cube
+from emdm.render.look.gamut import LUMINANCE, SRGB, conversion, mix
+from emdm.render.look.grade import Grade
+from emdm.render.look.style import Style
+from emdm.render.look.tone import with_shoulder
+from emdm.settings import LOOK_NAMES
+from emdm.simd.scratch import empty
+from emdm.step import Shot, Step, Tile, Window
+
+_BAND = 1 << 15  # pixels, which stay in the cache from one kernel to the next
+_VECTORS = 256  # pixels. A loop over a multiple of this has no scalar remainder, which would round differently
+
+
+def measure(shot: Shot) -> Step:
+    shot.absorb(Color)  # a style has a matrix of its own
+    settings, style = shot.settings, shot.style or Style.standard(shot.metadata)
+    gain = style.gain * (1 if "optics.lens" in shot.steps else style.corners)
+    curve = with_shoulder(style.curve, gain * _white(shot) * 2.0 ** max(settings.exposure, 0))
+    style = replace(style, gain=gain * 2.0**settings.exposure, curve=curve)
+    return Look(style, None if settings.look in LOOK_NAMES else Grade(read_cube(settings.look)), _output(shot))
+
+
+def _white(shot: Shot) -> float:
+    """The level of a blown area: where the first channel clips, or the last if highlights are rebuilt.
+
+    `standard` goes by the stated white, since the real one shows only in those frames of a series that reach it.
+    """
+    levels = shot.balance * (np.minimum(shot.saturation, 1) if shot.style else 1)
+    return levels.max() if shot.settings.highlights == "rebuild" else levels.min()
+
+
+def _output(shot: Shot) -> NDArray:
+    """The matrix from linear sRGB."""
+    if shot.metadata.layout == "monochrome":
+        return np.tile(LUMINANCE, (3, 1))
+    if shot.space:
+        return conversion(SRGB, shot.space)
+    to_xyz = shot.metadata.camera_to_xyz
+    return np.eye(3) if to_xyz is None else np.linalg.solve(to_xyz, SRGB.to_xyz(D50))
+
+
+@dataclass(frozen=True)
+class Look(Step):
+    style: Style
+    grade: Grade | None
+    output: NDArray
+
+    def apply(self, tile: Tile, window: Window) -> Tile:
+        rows, columns = window.shape
+        height = min(-(-_BAND // columns), rows)
+        rgb = empty((3, -(-height * columns // _VECTORS) * _VECTORS))
+        for top in range(0, rows, height):
+            band = tile.planes[:, top : top + height]
+            held = rgb[:, : band[0].size].reshape(band.shape)
+            held[:], rgb[:, band[0].size :] = band, 0
+            self.style.apply(rgb, np.eye(3) if self.grade else self.output)
+            if self.grade:
+                self.grade.apply(rgb)
+                mix(rgb, self.output)
+            band[:] = held
+        return tile

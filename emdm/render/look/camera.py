@@ -1,0 +1,102 @@
+"""Find the camera's own look: the style that makes the samples look like the preview in the file.
+
+The fit takes the camera's white balance and no exposure, whatever the user asks for, so that it cannot cancel either.
+It comes before the levels, because it finds the white balance too where the file records none.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdm.render.look.alignment import aligned
+from emdm.render.look.fit import Fit, Patches, fit_style, lab
+from emdm.render.look.miniature import SIDE, miniature, resized, sampled, shape_of, squared_radius
+from emdm.render.look.preview import Shown, find_preview
+from emdm.render.look.style import Style
+from emdm.sensor.white_balance import stated_balance
+from emdm.step import Shot
+
+_PATCHES = 48  # along the longer side
+_FEWEST_PATCHES = 50
+_TOLERANCES = 1.5, 7.0  # the ΔE within which three patches in four must come, in a plain picture and in a varied one
+_MOST_STOPS = 5.0  # from the standard exposure
+
+
+class _NoFitError(Exception):
+    """Says why the preview is of no use."""
+
+
+def measure(shot: Shot) -> None:
+    metadata, balance = shot.metadata, stated_balance(shot.metadata)
+    free_balance = not metadata.balance and metadata.layout != "monochrome"
+    try:
+        fit = _fitted(shot, balance / balance.min(), free_balance)
+    except _NoFitError as reason:
+        shot.notes.append(f"the look is standard, because {reason}")
+        return
+    shot.notes.append(f"the look is the camera's, within ΔE {np.median(fit.errors):.1f} of its preview")
+    found = balance / balance.min() * fit.balance
+    shot.style = replace(fit.style, gain=fit.style.gain * found.min())
+    if free_balance and shot.settings.white_balance == "camera":
+        shot.balance = found / found.min()
+        shot.notes[:] = (note for note in shot.notes if "white balance" not in note)
+        shot.notes.append("white balance from the preview: {:.4g},{:.4g},{:.4g}".format(*found / found[1]))
+
+
+def _fitted(shot: Shot, balance: NDArray, free_balance: bool) -> Fit:
+    if not shot.capture.preview:
+        raise _NoFitError("the file has no preview")
+    scene = miniature(shot.capture, shot.saturation)
+    if scene is None or not (shown := find_preview(shot.capture, scene, SIDE)):
+        raise _NoFitError("the preview is damaged or too small")
+    standard, patches = Style.standard(shot.metadata), _patches(scene, shown, balance)
+    if len(patches.weights) < _FEWEST_PATCHES:
+        raise _NoFitError("too little of the picture is unclipped")
+    fit = fit_style(standard, patches, free_balance)
+    _check(fit, standard, patches)
+    return fit
+
+
+def _patches(scene: NDArray, shown: Shown, balance: NDArray) -> Patches:
+    """Plain patches count most: their mean does not depend on the curve, on sharpening or on exact alignment."""
+    at = aligned(scene[:3].mean(axis=0), shown.light.mean(axis=0), shown.extent)
+    shape = shape_of(at.shape, _PATCHES)
+    means = resized(sampled(scene, at), shape).reshape(4, -1)
+    seen, clipped = means[:3], means[3]
+    lightness = np.cbrt(shown.light.mean(axis=0))
+    variance = (resized(lightness**2, shape) - resized(lightness, shape) ** 2).ravel()
+    at = resized(at, shape).reshape(2, -1)
+    used = (np.abs(at).max(axis=0) < 1) & (clipped < 0.1)
+    return Patches(
+        (seen * balance[:, None])[:, used].astype(np.float32),
+        resized(shown.light, shape).reshape(3, -1)[:, used],
+        shown.space,
+        squared_radius(at, scene.shape[1:])[used],
+        ((1 - 10 * clipped) / (1 + variance / 0.04**2))[used],
+    )
+
+
+def _check(fit: Fit, standard: Style, patches: Patches) -> None:
+    shown, plain = lab(patches.shown, patches.space), _rendered(standard, patches.seen)
+    if shown[0].std() < 0.2 * plain[0].std():
+        raise _NoFitError("the preview is blank")
+    colored = _rendered(replace(fit.style, flavor=None), patches.seen * fit.balance[:, None])
+    if (_colorfulness(shown) < 0.3 * _colorfulness(colored) - 0.3).any():
+        raise _NoFitError("the preview is black and white")
+    tolerance = np.clip(0.6 * np.linalg.norm(shown.std(axis=1)), *_TOLERANCES)
+    if not np.quantile(fit.errors, 0.75) < tolerance or abs(np.log2(fit.style.gain / standard.gain)) > _MOST_STOPS:
+        raise _NoFitError("no curve makes the samples look like the preview")
+
+
+def _rendered(style: Style, colors: NDArray) -> NDArray:
+    rgb = np.array(colors, np.float32, order="C")
+    style.apply(rgb, np.eye(3))
+    return lab(rgb)
+
+
+def _colorfulness(colors: NDArray) -> NDArray:
+    """The typical chroma of CIELAB colours: all of it, and what a toning such as sepia would not explain."""
+    powers, chroma = np.vander(colors[0].astype(float) / 100, 4), colors[1:].T
+    unexplained = chroma - powers @ np.linalg.lstsq(powers, chroma)[0]
+    return np.linalg.norm([chroma, unexplained], axis=2).mean(axis=1)

@@ -1,0 +1,82 @@
+"""The picture that the camera left in the file, without its bars and lying as the sensor does."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdm.capture import Capture
+from emdm.capture.color import COLOR_SPACES, ColorSpace
+from emdm.render.frame import upright
+from emdm.render.look.alignment import framing
+from emdm.render.look.gamut import SRGB, conversion
+from emdm.render.look.miniature import FEWEST, SIDE, miniature, resized, shape_of
+
+_NOISE = 0.05  # of full scale: how far JPEG's ringing takes a bar from its colour
+_BAND = 64  # rows
+
+
+class Shown(NamedTuple):
+    """What the camera showed its owner."""
+
+    codes: NDArray  # (3, rows, columns) of integers
+    space: ColorSpace
+    light: NDArray  # a miniature of it, in linear light
+    extent: NDArray  # see `Framing`
+
+
+def camera_picture(capture: Capture) -> NDArray[np.uint8] | None:
+    """The upright preview (rows, columns, 3) in sRGB, or None if the file has none that can be read."""
+    if not (shown := find_preview(capture, miniature(capture, np.ones(3)))):
+        return None
+    pixels = np.moveaxis(upright(shown.codes, capture.metadata.orientation), 0, 2)
+    if shown.space == SRGB and pixels.dtype == np.uint8:
+        return np.ascontiguousarray(pixels)
+    result, matrix = np.empty(pixels.shape, np.uint8), conversion(shown.space, SRGB)
+    for top in range(0, len(pixels), _BAND):
+        light = _decoded(pixels[top : top + _BAND], shown.space) @ matrix.T
+        result[top : top + _BAND] = np.rint(255 * SRGB.curve.encode(light.clip(0, 1)))
+    return result
+
+
+def find_preview(capture: Capture, scene: NDArray | None, side: int | None = None) -> Shown | None:
+    """`scene` is the capture's miniature. With `side`, the codes may be as few as that, which is quicker."""
+    if scene is None or not capture.preview or (pixels := capture.preview.decode(side)) is None:
+        return None
+    codes = without_bars(np.moveaxis(pixels, 2, 0), max(scene.shape[1:]) / min(scene.shape[1:]))
+    if min(codes.shape[1:]) < FEWEST:
+        return None
+    space, step = COLOR_SPACES[capture.preview.space or "srgb"], max(max(codes.shape) // (4 * SIDE), 1)
+    light = resized(_decoded(codes[:, ::step, ::step], space), shape_of(codes.shape, SIDE))
+    orientation, extent = framing(scene[:3].mean(axis=0), light.mean(axis=0))
+    return Shown(upright(codes, orientation), space, upright(light, orientation), extent)
+
+
+def without_bars(codes: NDArray, proportion: float) -> NDArray:
+    """Bars are plain, end sharply, and either come in equal pairs or leave a picture of the sensor's proportions."""
+    for axis in 1, 2:
+        lines = np.moveaxis(codes, axis, 0)
+        first, last = _bar(lines), _bar(lines[::-1])
+        left = sorted((len(lines) - first - last, lines.shape[2]))
+        paired = first and last and abs(first - last) <= 2 + len(lines) // 100
+        if paired or abs(left[1] / left[0] / proportion - 1) < 0.02:
+            codes = np.moveaxis(lines[first : len(lines) - last], 0, axis)
+    return codes
+
+
+def _bar(lines: NDArray) -> int:
+    """How many of these lines (lines, 3, length), from the first on, are a bar."""
+    lines = lines[: len(lines) * 2 // 5, :, :: max(lines.shape[2] // 128, 1)] / np.iinfo(lines.dtype).max
+    if len(lines) < 3:
+        return 0
+    apart = np.abs(lines - np.median(lines[0], axis=1)[:, None]).mean(axis=1)
+    if not (count := int(np.argmax(apart.mean(axis=1) > _NOISE / 2))):
+        return 0
+    jumps = np.diff(np.median(apart[count - 1 : count + 4], axis=1))
+    count += int(jumps.argmax())  # past any ringing
+    return count if apart[:count].mean() < _NOISE / 4 and jumps.max() > _NOISE / 2 else 0
+
+
+def _decoded(codes: NDArray, space: ColorSpace) -> NDArray:
+    most = np.iinfo(codes.dtype).max
+    return space.curve.decode(np.arange(most + 1) / most).astype(np.float32)[codes]

@@ -1,0 +1,103 @@
+"""Tone curves, from the scene's light to the display's, and how one is applied to a colour without changing its hue.
+
+A curve is its values at `LIGHT`. It never falls, and white is 1.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdm.simd.jit import jit
+from emdm.step import Floats
+
+# The leading bits of a float are nearly its logarithm. They pick a node, and the other bits are the way to the next.
+_FRACTION_BITS, _NODES = 18, 1025
+_FIRST_BITS = int(np.float32(2.0**-22).view(np.int32))
+LIGHT = (_FIRST_BITS + (np.arange(_NODES, dtype=np.int32) << _FRACTION_BITS)).view(np.float32).astype(float)
+STOPS = np.log2(LIGHT)
+
+_KNEE = 0.5  # of the display's light. The shoulder leaves what is darker as it is
+_MOST_HEADROOM = 64.0  # times the curve's own white
+_ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
+
+
+def standard_curve() -> NDArray:
+    """An S like those of cameras: a straight toe, a contrast of 1.5, and a level landing on white at 1."""
+    light = np.minimum(LIGHT, 1)
+    power = light * np.sqrt((light + 0.005) / 1.005)
+    return 1 - (1 - power) * (1 - light**6) / (1 + power / 0.15)
+
+
+def curve_through(points: NDArray) -> NDArray:
+    """The natural cubic spline that a DNG means by its points (n, 2), kept from falling and from overshooting."""
+    x, y = points.T
+    widths = np.diff(x)
+    slopes, bends, carried = np.diff(y) / widths, np.zeros(len(x)), np.zeros(len(x))
+    for n in range(1, len(x) - 1):  # a tridiagonal system, forward and back
+        pivot = 2 * (widths[n - 1] + widths[n]) - widths[n - 1] * carried[n - 1]
+        carried[n] = widths[n] / pivot
+        bends[n] = (6 * (slopes[n] - slopes[n - 1]) - widths[n - 1] * bends[n - 1]) / pivot
+    for n in range(len(x) - 2, 0, -1):
+        bends[n] -= carried[n] * bends[n + 1]
+    light = LIGHT.clip(x[0], x[-1])
+    piece = np.searchsorted(x, light).clip(1) - 1
+    along = (light - x[piece]) / widths[piece]
+    sag = widths[piece] ** 2 / 6 * along * (1 - along) * ((2 - along) * bends[piece] + (1 + along) * bends[piece + 1])
+    return np.maximum.accumulate(np.interp(light, x, y) - sag).clip(0, 1)
+
+
+def reaching(curve: NDArray, share: float) -> float:
+    """The light at which the curve first comes to that share of its height."""
+    level = share * curve[-1]
+    after = max(int(np.searchsorted(curve, level)), 1)
+    return float(np.interp(level, curve[after - 1 : after + 1], LIGHT[after - 1 : after + 1]))
+
+
+def with_shoulder(curve: NDArray, white: float) -> NDArray:
+    """The curve, made to reach its top at that light, so that all that the sensor recorded shows.
+
+    The stops from the knee to `white` are squeezed into those from the knee to the curve's own end, by a hyperbola
+    that starts with a slope of 1.
+    """
+    end = reaching(curve, 1 - 1e-7)
+    white = min(white, _MOST_HEADROOM * end)
+    if abs(np.log2(white / end)) < 0.1:
+        return np.interp(LIGHT * end / white, LIGHT, curve) if white < end else curve
+    knee = min(reaching(curve, _KNEE), min(white, end) / 2)
+    room, wanted = np.log2(end / knee), np.log2(0.97 * white / knee)  # a node early, so that white is exactly 1
+    above = np.maximum(STOPS - np.log2(knee), 0).clip(max=wanted)
+    squeezed = above / (1 + above * (1 / room - 1 / wanted))
+    return np.interp(np.minimum(LIGHT, knee) * 2**squeezed, LIGHT, curve)
+
+
+@jit
+def look_up(light: Floats, curve: Floats, out: Floats) -> None:
+    """The curve's value for each light. Below the first node, and so for negative light, that is the first value."""
+    bits = light.view(np.int32)
+    for n in range(len(light)):
+        place = np.uint32(min(max(bits[n] - _FIRST_BITS, 0), ((_NODES - 1) << _FRACTION_BITS) - 1))
+        node = np.uint32(place >> _FRACTION_BITS)
+        along = np.float32(place & ((1 << _FRACTION_BITS) - 1)) * np.float32(2.0**-_FRACTION_BITS)
+        out[n] = curve[node] + along * (curve[np.uint32(node + 1)] - curve[node])
+
+
+@jit
+def tone(rgb: Floats, curved: Floats, twist: np.float32, white: np.float32) -> None:
+    """Finish colours (3, pixels), given each channel's value on the curve.
+
+    The highest and the lowest channel take theirs. The middle one keeps its place between them, and so the hue stays.
+    A camera curves that one too: `twist` is the share of that, which ends before the highlights would turn yellow or
+    cyan. Light far beyond `white` pales, so that a coloured lamp has a shape and not a flat core.
+    """
+    for n in range(rgb.shape[1]):
+        high, low = max(rgb[0, n], rgb[1, n], rgb[2, n]), min(rgb[0, n], rgb[1, n], rgb[2, n])
+        top, bottom = max(curved[0, n], curved[1, n], curved[2, n]), min(curved[0, n], curved[1, n], curved[2, n])
+        gain = (top - bottom) / max(high, _TINY)  # for negative channels: colours that only a wider gamut holds
+        bottom += gain * min(low, _ZERO)
+        slope = (top - bottom) / max(high - low, _TINY)
+        share = twist * (_ONE - top * top * top * top)
+        excess = max(high / white - np.float32(0.6), _ZERO)
+        kept = _ONE / (_ONE + excess * excess * np.float32(1 / 16))
+        for channel in range(3):
+            straight = bottom + slope * (rgb[channel, n] - low)
+            twisted = curved[channel, n] + gain * min(rgb[channel, n], _ZERO)
+            rgb[channel, n] = top + kept * (straight + share * (twisted - straight) - top)

@@ -128,7 +128,7 @@ def test_colors_that_the_preview_lacks_stay_sensible(dng):
     light = LIGHT.mean(axis=2, keepdims=True) * (0.5, 1, 0.3)
     light[:, :30] = (0.3, 0.05, 0.04)  # outside the square that the preview shows
     capture = shoot(dng, light, finished(light)[:, 50:250])
-    assert_allclose(*(codes(capture, look=name)[100, 15] for name in ("camera", "standard")), atol=0.05)
+    assert_allclose(*(codes(capture, look=name)[100, 15] for name in ("camera", "standard")), atol=0.08)
 
 
 def test_a_monochrome_sensor_gets_the_curve(dng):

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emdm.cli.methods import BASELINES, method_named
-from emdm.cli.options import NOISE, PATH, PATTERN, Parsed, jobs_option
+from emdm.cli.options import NOISE, PATH, PATTERN, Parsed, complain, convert_options, given, jobs_option
 from emdm.config import values
+from emdm.config.options import OPTIONS
 from emdm.errors import EmdmError, UsageError
 from emdm.export.atomic import atomic_write, check_writable
-from emdm.settings import MOST_STOPS, Settings
+from emdm.settings import MOST_STOPS
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from emdm.quality.sheet.scene import Box, Scene
 
 _LARGEST_CROP = 1024
+_SETTINGS = "preset", "aberration", "highlights", "sharpen", "blur", "lens", "look", "hot-pixels", "white-balance"
 
 
 def _crop(text: str) -> list[int]:
@@ -48,6 +50,8 @@ def _crop(text: str) -> list[int]:
     help="A place to show, from its top left corner. Repeatable. Default: where the methods differ most.",
 )
 @click.option("--explain", is_flag=True, help="Add what the last model believed: brightness, colour, link strength.")
+@click.option("--preview", is_flag=True, help="Add the picture that the camera put in the file.")
+@convert_options(_SETTINGS)
 @click.option(
     "--exposure",
     type=Parsed("EV", partial(values.number, lowest=-MOST_STOPS, highest=MOST_STOPS)),
@@ -56,7 +60,7 @@ def _crop(text: str) -> list[int]:
 )
 @click.option(
     "--denoise",
-    type=Parsed("STRENGTH", partial(values.number, lowest=0)),
+    type=Parsed("STRENGTH", OPTIONS["denoise"].parse, ["auto"]),
     help="As in convert, for the models. Default: 1 with --noise, else 0.",
 )
 @click.option("--noise", type=NOISE, help="Noise to add to a colour picture, or that a RAW file has; white = 1.")
@@ -72,12 +76,10 @@ def command(
     names: tuple[str, ...],
     crops: tuple[list[int], ...],
     explain: bool,
-    exposure: float,
-    denoise: float | None,
-    noise: tuple[float, float] | None,
+    preview: bool,
     seed: int,
     jobs: int,
-    **overrides: Any,
+    **flags: Any,
 ) -> None:
     """Show methods side by side, enlarged where they differ most.
 
@@ -89,13 +91,18 @@ def command(
     check_writable(output, [source])
 
     from emdm import solvers
-    from emdm.capture import Overrides
+    from emdm.config.assets import resolved
+    from emdm.config.recipe import Recipe
     from emdm.quality.sheet import make_sheet
     from emdm.quality.sheet.opening import open_scene
+    from emdm.render.look.preview import camera_picture
 
-    strength = float(noise is not None) if denoise is None else denoise
-    settings = Settings(exposure=exposure, denoise=strength, noise=noise)
-    scene = open_scene(source, Overrides(**overrides), settings, _noise_adder(noise, seed))
+    options = {name: resolved(name, value) for name, value in given(flags).items()}
+    recipe = Recipe.of(options, {"denoise": 1.0} if "noise" in options else {})
+    scene = open_scene(source, recipe.overrides, recipe.settings, _noise_adder(options.get("noise"), seed))
+    camera = camera_picture(scene.shot.capture) if preview else None
+    if preview and camera is None:
+        complain(f"{source}: warning: the file holds no preview that can be shown")
     places = [_place(crop, scene) for crop in crops]
     names = names or _usual_methods(scene)
     methods = {
@@ -105,9 +112,11 @@ def command(
     model = next((name for name in reversed(names) if name not in BASELINES), "default")
     explained = (model, partial(solvers.explain, model)) if explain else None
 
-    title = f"{Path(source).name}, {scene.pattern}" + (f", denoise {strength:g}" if scene.shot.noise else "")
+    title = f"{Path(source).name}, {scene.pattern}" + (
+        f", denoise {scene.shot.noise.strength:g}" if scene.shot.noise else ""
+    )
     try:
-        sheet = make_sheet(title, scene, methods, places, explained, jobs)
+        sheet = make_sheet(title, scene, methods, places, explained, jobs, camera)
     except EmdmError as error:
         raise type(error)(error.cause, error.path or source) from None
     with atomic_write(output, replace=True) as file:

@@ -85,7 +85,7 @@ def _resample(
     """In linear light a lamp is so bright that the filter's lobes would ring it with black. So ringing is limited."""
     taps_down, taps_across = down.shape[1], across.shape[1]
     plane_stride, stride = given.strides[:2]
-    maps = len(places) // 2
+    maps = len(places) // 2 if len(given) == 3 else 1
     planes_each = len(given) // maps
     for which in range(maps):
         for row in range(places.shape[1]):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL.Image import Image
+from PIL import Image
 
 from emdm.cfa import Pattern
 from emdm.em.contract import Solver
@@ -25,7 +25,8 @@ def make_sheet(
     places: Sequence[Box] = (),
     explained: tuple[str, Explain] | None = None,
     jobs: int = 1,
-) -> Image:
+    preview: NDArray | None = None,
+) -> Image.Image:
     """With no places given, those at which the methods, and the truth if there is one, differ most."""
     regions = [scene.whole] if scene.has_truth else list(places) or search_regions(scene)
     results = {
@@ -37,6 +38,8 @@ def make_sheet(
     )
 
     columns = [Column("truth", "", [Panel(scene.shown(scene.truth(place))) for place in places]) for _ in truth]
+    if preview is not None:
+        columns.append(_preview_column(preview, scene.whole, places))
     columns += [_method_column(name, scene, pictures, places) for name, pictures in results.items()]
     if explained:
         columns += _belief_columns(*explained, scene, places)
@@ -56,6 +59,20 @@ def _method_column(name: str, scene: Scene, pictures: Mapping[Box, NDArray], pla
     border = BORDER if min(truth.shape[:2]) > 2 * BORDER else 0
     scores = f"CPSNR {cpsnr(truth, picture, border):.2f} dB, S-CIELAB {scielab(truth, picture, border):.3f}"
     return Column(name, scores, panels)
+
+
+def _preview_column(preview: NDArray, whole: Box, places: Sequence[Box]) -> Column:
+    """A preview of another shape is taken to show the middle of the picture."""
+    image = Image.fromarray(preview).convert("RGB")
+    scale = max(image.width / whole.width, image.height / whole.height)
+    left, top = (image.width - scale * whole.width) / 2, (image.height - scale * whole.height) / 2
+
+    def panel(place: Box) -> Panel:
+        to_preview = scale, 0, left + scale * place.left, 0, scale, top + scale * place.top
+        crop = image.transform(place[2:], Image.Transform.AFFINE, to_preview, Image.Resampling.BICUBIC)
+        return Panel(np.asarray(crop) / 255)
+
+    return Column("camera", f"its own preview, {image.width}x{image.height}", [panel(place) for place in places])
 
 
 def _belief_columns(name: str, explain: Explain, scene: Scene, places: Sequence[Box]) -> Iterator[Column]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from emdm.cfa import Pattern
 from emdm.quality.sheet.scene import Box, Scene
 
 SIDE = 64
@@ -18,17 +19,20 @@ _MOST_REGIONS = 24
 
 def search_regions(scene: Scene) -> list[Box]:
     """All of a small picture. Of a large one, the parts with the most fine detail: only there do methods differ."""
-    width, height, period = scene.whole.width, scene.whole.height, scene.pattern.period
+    width, height = scene.whole.width, scene.whole.height
     if width * height <= _MOST_REGIONS * _REGION**2 or min(width, height) < _REGION:
         return [scene.whole]
     detail = {}
     for top in range(0, height - _REGION + 1, _REGION):
-        band = np.sqrt(np.maximum(scene.mosaic(Box(0, top, width, _REGION)), 0))
+        band = scene.apply(Box(0, top, width, _REGION), _detail)
         for left in range(0, width - _REGION + 1, _REGION):
-            part = band[_RIM:-_RIM, left + _RIM : left + _REGION - _RIM]
-            changes = part[period:] - part[:-period], part[:, period:] - part[:, :-period]
-            detail[Box(left, top, _REGION, _REGION)] = sum(np.square(change).mean() for change in changes)
+            detail[Box(left, top, _REGION, _REGION)] = band[_RIM:-_RIM, left + _RIM : left + _REGION - _RIM].mean()
     return sorted(detail, key=detail.__getitem__, reverse=True)[:_MOST_REGIONS]
+
+
+def _detail(mosaic: NDArray, pattern: Pattern) -> NDArray:
+    root = np.sqrt(np.maximum(mosaic, 0))
+    return np.square([root - np.roll(root, pattern.period, axis) for axis in (0, 1)]).sum(axis=0)[..., None]
 
 
 def most_different(regions: Iterable[tuple[Box, Sequence[NDArray]]]) -> list[Box]:

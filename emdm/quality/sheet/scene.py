@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ from emdm.step import Chain, Step, Tile, Window
 
 _MARGIN = 48  # around a box, so that what looks at neighbours finds them
 _DEMOSAIC = "optics.demosaic"
+_MOVING = "render.resample", "render.frame"
+_COLORING = "render.color", "render.look"
 
 
 class Box(NamedTuple):
@@ -69,9 +72,6 @@ class Scene:
         assert self._truth is not None
         return self._truth[box.window]
 
-    def mosaic(self, box: Box) -> NDArray:
-        return self._read(box, [*self._steps(until("sensor.missing")), self.shot.steps["render.frame"]])[..., 0]
-
     def demosaic(self, box: Box, method: Method | Solver, jobs: int) -> NDArray:
         step = _Applied(method, self.pattern) if callable(method) else Demosaic(self.shot, method)
         return self._read(box, list((self.shot.steps | {_DEMOSAIC: step}).values()), jobs)
@@ -79,7 +79,7 @@ class Scene:
     def apply(self, box: Box, function: Method) -> NDArray:
         """The planes (rows, columns, any number) that a function makes of the mosaic in and around a box."""
         before = self._steps(until(_DEMOSAIC))[:-1]
-        return self._read(box, [*before, _Applied(function, self.pattern), self.shot.steps["render.frame"]])
+        return self._read(box, [*before, _Applied(function, self.pattern), *self._steps(_MOVING)])
 
     def shown(self, rgb: NDArray) -> NDArray:
         return as_displayed(rgb * self._gain)
@@ -98,10 +98,12 @@ class Scene:
             squares = band[:, : band.shape[1] // period * period].reshape(period, -1, period)[:, :: step // period]
             lines.append(np.einsum("ynx,yxc->cn", np.minimum(squares, self.shot.clip.min()), weights))
         small = Window.at(0, 0, len(lines), lines[0].shape[1])
-        tile = self.shot.steps["render.color"].apply(Tile(small, np.stack(lines, axis=1)), small)
+        tile = Tile(small, np.stack(lines, axis=1).astype(np.float32))
+        for coloring in self._steps(_COLORING):
+            tile = coloring.apply(tile, small)
         return np.moveaxis(upright(tile.planes, self.shot.metadata.orientation), 0, 2)
 
-    def _steps(self, names: list[str]) -> list[Step]:
+    def _steps(self, names: Collection[str]) -> list[Step]:
         return [step for name, step in self.shot.steps.items() if name in names]
 
     def _read(self, box: Box, steps: list[Step], jobs: int = 1) -> NDArray:

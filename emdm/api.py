@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from emdm import models
 from emdm.errors import PathLike
@@ -24,7 +24,7 @@ def demosaic(
     linear: bool = True,
     white: float | None = None,
     gains: Sequence[float] | None = None,
-    denoise: float = 0.0,
+    denoise: float | Literal["auto"] = 0.0,
     noise: tuple[float, float] | None = None,
     jobs: int | None = None,
 ) -> NDArray[np.float32]:
@@ -32,7 +32,7 @@ def demosaic(
 
     Each pixel is modelled as a brightness times a unit colour. EM estimates both, under a prior whose weights a forest
     of regression trees predicts from the pixel's surroundings (J. H. Oaknin, "A statistical learning approach to color
-    demosaicing"). A pixel's result depends on its neighbourhood alone, and not on `jobs`.
+    demosaicing"). A pixel's result depends on its neighbourhood and on the measured noise, and not on `jobs`.
 
     Parameters
     ----------
@@ -49,7 +49,7 @@ def demosaic(
     gains
         White-balance multipliers for R, G and B to work under. They are undone in the result.
     denoise
-        0 keeps every measured sample, 1 removes the noise, and more smooths further.
+        0 keeps every measured sample, 1 removes the noise, and more smooths further. "auto" is 1 if noise would show.
     noise
         (gain, variance), for a variance of gain·signal + variance with white at 1. Default: measured on the mosaic.
     jobs

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,7 +29,7 @@ def demosaic(
     linear: bool = True,
     white: float | None = None,
     gains: Sequence[float] | None = None,
-    denoise: float = 0.0,
+    denoise: float | Literal["auto"] = 0.0,
     noise: tuple[float, float] | None = None,
     jobs: int | None = None,
 ) -> Floats:

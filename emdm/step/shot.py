@@ -38,6 +38,7 @@ class Shot:
     green_ratio: float = 1.0  # the gain of a Bayer sensor's greens in even rows over those in odd rows
     balance: NDArray = field(default_factory=lambda: np.ones(3))  # what each channel's stated white is levelled to
     noise: Noise | None = None  # what the solver is to remove
+    grain: Noise | None = None  # the sensor's noise, white-balanced, once a step has asked for it
     headroom: float = 0.0  # the stops by which a linear DNG's levels are scaled down, to make room for highlights
     aberration: tuple[float, float] | None = None  # red's and blue's, in pixels outward at the corner; it is corrected
     blur: float | None = None  # a Gaussian's deviation, in pixels

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import click
 
-from bench import batch, camera, quality, speed, stages
+from bench import batch, camera, look, quality, speed, stages
 from bench.plot import draw_plot
 from bench.sample import draw_sample
 
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
-NEED_DATA = "quality", "noise", "camera"
+NEED_DATA = "quality", "noise", "camera", "look"
 PARTS = ("file", "folder", "options", "growth", "stages", "batch", *NEED_DATA)
 
 
@@ -36,6 +36,7 @@ def main(parts: tuple[str, ...], data: Path | None, runs: int, figures: Path | N
             "quality": lambda: quality.demosaicing(scratch, data),
             "noise": lambda: quality.denoising(data),
             "camera": lambda: camera.own_camera(scratch, data),
+            "look": lambda: look.camera_look(scratch, data),
         }
         results = {part: measures[part]() for part in parts}
         if figures:

@@ -84,3 +84,16 @@ def test_a_mistake_gets_a_message_and_no_sheet(compare, tmp_path, arguments, sta
     assert result.exit_code == status
     assert hint in result.stderr
     assert not list(tmp_path.glob("sheet*"))
+
+
+def test_the_flags_of_convert_change_what_is_shown(compare):
+    sheets = []
+    for flags in "", "--look standard":
+        assert compare(f"raw.dng --method bilinear --crop 3,5 {flags}").exit_code == 0
+        sheets.append(np.asarray(Image.open("sheet.png"), float))
+    assert sheets[1].mean() > sheets[0].mean() + 3
+
+
+def test_a_missing_preview_is_a_warning(compare):
+    result = compare("raw.dng --method bilinear --preview")
+    assert (result.exit_code, "no preview" in result.stderr, "camera" in result.labels) == (0, True, False)

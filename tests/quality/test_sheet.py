@@ -58,3 +58,11 @@ def test_pixels_are_enlarged_as_sharp_squares(tmp_path):
     shown = Scene(capture.read(write_dng(tmp_path / "a.dng", expose(scene()))))
     sheet = np.asarray(make_sheet("a\n\udcff" * 99, shown, {"red": one_red_pixel}, [Box(16, 16, 32, 32)]))
     assert (sheet == (255, 0, 0)).all(axis=2).sum() == 8 * 8
+
+
+def test_the_cameras_preview_shows_the_same_place_whatever_its_size_and_shape(tmp_path):
+    shown = Scene(capture.read(write_dng(tmp_path / "a.dng", expose(scene(64, 96)))))
+    preview = np.zeros((108, 192, 3), np.uint8)  # twice as large, with ten rows cut off above and below
+    preview[26:94, 28:100] = 0, 255, 0
+    sheet = np.asarray(make_sheet("", shown, {"b": Bilinear(shown.pattern)}, [Box(16, 19, 32, 32)], preview=preview))
+    assert (sheet == (0, 255, 0)).all(axis=2).sum() == 256 * 256

@@ -1,4 +1,7 @@
-"""ICC profiles (version 4, matrix and curve), made from the very numbers that the pixels were made with."""
+"""ICC profiles (version 4, matrix and curve), made from the very numbers that the pixels were made with.
+
+LittleCMS, as imagecodecs and Pillow offer it, takes no curve with a linear toe, and dates each profile by the clock.
+"""
 
 import struct
 

@@ -1,6 +1,7 @@
 """TIFF's directories, which TIFF, DNG and the EXIF blocks of JPEG and PNG all consist of.
 
-tifffile cannot write the Exif and GPS directories, nor write to a pipe. Here every directory comes before the pixels.
+tifffile cannot write the Exif and GPS directories, nor write to a pipe, and Pillow writes no 16-bit colour.
+Here every directory comes before the pixels.
 """
 
 import struct

@@ -1,4 +1,7 @@
-"""PNG. Bands of rows are compressed apart and joined into one stream, so that every core helps."""
+"""PNG. Bands of rows are compressed apart and joined into one stream, so that every core helps.
+
+libpng, through imagecodecs, works on one core and takes no metadata; Pillow writes no 16-bit colour.
+"""
 
 import struct
 import zlib

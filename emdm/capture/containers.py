@@ -6,12 +6,13 @@ from contextlib import suppress
 from itertools import islice
 from typing import BinaryIO
 
-from emdm.capture import exif, tiff
+from emdm.capture import ciff, exif, tiff
 from emdm.capture.capture import Exif
 from emdm.capture.tiff import read_at
 from emdm.errors import InputError
 
 _MOST_BLOCKS = 256
+_JPEG_SCAN = 0xFFDA
 
 # Panasonic's own tags.
 _RW2_WIDTH, _RW2_HEIGHT, _RW2_FORMAT, _RW2_PREVIEW, _RW2_PIXELS = 0x02, 0x03, 0x2D, 0x2E, 0x118
@@ -21,25 +22,25 @@ def kind(file: BinaryIO) -> str:
     file.seek(0)
     start = file.read(16)
     marks = {"crw": (6, b"HEAPCCDR"), "cr3": (4, b"ftyp"), "raf": (0, b"FUJIFILM"), "mrw": (0, b"\0MRM")}
-    marks |= {"x3f": (0, b"FOVb"), "rw2": (0, b"IIU\0")}
+    marks |= {"x3f": (0, b"FOVb"), "rw2": (0, b"IIU\0"), "png": (0, b"\x89PNG")}
     other = "tiff" if start[:2] in (b"II", b"MM") else "unknown"
     return next((name for name, (offset, mark) in marks.items() if start.startswith(mark, offset)), other)
 
 
 def find_exif(file: BinaryIO) -> Exif:
-    """Empty if there is none that can be read. CRW and X3F have none: LibRaw reads their own records."""
+    """Empty if there is none that can be read. X3F has none: LibRaw reads its own records, and most of CRW's."""
     with suppress(InputError):
         match kind(file):
             case "tiff":
                 return exif.of_tiff(tiff.first_directory(file))
             case "rw2":
-                first = tiff.first_directory(file)
-                preview = _jpeg_exif(file, first.position(_RW2_PREVIEW)) if _RW2_PREVIEW in first else Exif()
-                return exif.merged(exif.of_tiff(first), preview)
+                return exif.merged(exif.of_tiff(tiff.first_directory(file)), _preview_exif(file))
             case "raf":
-                return _jpeg_exif(file, _number(file, 84))
+                return _preview_exif(file)
+            case "crw":
+                return ciff.find_exif(file)
             case "mrw":
-                if start := _mrw_blocks(file).get(b"\0TTW"):
+                if start := mrw_blocks(file).get(b"\0TTW"):
                     return exif.of_tiff(tiff.first_directory(file, start))
             case "cr3":
                 blocks = _cr3_blocks(file)
@@ -70,11 +71,11 @@ def _stated_length(file: BinaryIO) -> int:
         case "raf":
             return _number(file, 100) + _number(file, 104)
         case "mrw":
-            if start := _mrw_blocks(file).get(b"\0PRD"):
+            if start := mrw_blocks(file).get(b"\0PRD"):
                 rows, columns, bits = struct.unpack(">HH4xB", read_at(file, start + 8, 9))
                 return 8 + _number(file, 4) + rows * columns * bits // 8
         case "cr3":
-            return max((end for _, _, end in _boxes(file, 0, tiff.file_length(file))), default=0)
+            return max((end for _, _, end in boxes(file, 0, tiff.file_length(file))), default=0)
     return 0
 
 
@@ -82,18 +83,32 @@ def _number(file: BinaryIO, offset: int, size: int = 4) -> int:
     return int.from_bytes(read_at(file, offset, size), "big")
 
 
-def _jpeg_exif(file: BinaryIO, start: int) -> Exif:
-    offset = start + 2
+def preview_segments(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+    """The place and content of each segment that comes before the pixels of the JPEG in a RAF or an RW2 file."""
     with suppress(InputError):
+        if kind(file) == "raf":
+            offset = _number(file, 84) + 2
+        elif _RW2_PREVIEW in (first := tiff.first_directory(file)):
+            offset = first.position(_RW2_PREVIEW) + 2
+        else:
+            return
         for _ in range(_MOST_BLOCKS):
-            segment = read_at(file, offset, 10)
-            if segment.startswith(b"\xff\xe1") and segment.endswith(b"Exif\0\0"):
-                return exif.of_tiff(tiff.first_directory(file, offset + 10))
-            offset += 2 + _number(file, offset + 2, 2)
+            marker, length = struct.unpack(">HH", read_at(file, offset, 4))
+            if marker == _JPEG_SCAN or length < 2:
+                return
+            yield offset + 4, read_at(file, offset + 4, min(length - 2, tiff.file_length(file) - offset - 4))
+            offset += 2 + length
+
+
+def _preview_exif(file: BinaryIO) -> Exif:
+    with suppress(InputError):
+        for start, content in preview_segments(file):
+            if content.startswith(b"Exif\0\0"):
+                return exif.of_tiff(tiff.first_directory(file, start + 6))
     return Exif()
 
 
-def _mrw_blocks(file: BinaryIO) -> dict[bytes, int]:
+def mrw_blocks(file: BinaryIO) -> dict[bytes, int]:
     blocks: dict[bytes, int] = {}
     offset, end = 8, 8 + _number(file, 4)
     for _ in range(_MOST_BLOCKS):
@@ -106,15 +121,15 @@ def _mrw_blocks(file: BinaryIO) -> dict[bytes, int]:
 
 def _cr3_blocks(file: BinaryIO) -> dict[bytes, int]:
     """The boxes in Canon's own box, which follow its 16-byte name."""
-    for name, start, end in _boxes(file, 0, tiff.file_length(file)):
+    for name, start, end in boxes(file, 0, tiff.file_length(file)):
         if name == b"moov":
-            for inner, first, last in _boxes(file, start, end):
+            for inner, first, last in boxes(file, start, end):
                 if inner == b"uuid":
-                    return {block: offset for block, offset, _ in _boxes(file, first + 16, last)}
+                    return {block: offset for block, offset, _ in boxes(file, first + 16, last)}
     return {}
 
 
-def _boxes(file: BinaryIO, start: int, end: int) -> Iterator[tuple[bytes, int, int]]:
+def boxes(file: BinaryIO, start: int, end: int) -> Iterator[tuple[bytes, int, int]]:
     """The name, start and end of the content of each ISO media box."""
 
     def every_box(offset: int) -> Iterator[tuple[bytes, int, int]]:

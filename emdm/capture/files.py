@@ -44,6 +44,8 @@ def inspect(path: PathLike, overrides: Overrides | None = None) -> Metadata:
 
 def read(path: PathLike, overrides: Overrides | None = None) -> Capture:
     """A file's samples and all that is known about them."""
+    from emdm.capture.annotations import annotated
+
     overrides = overrides or Overrides()
     with _opened(path, overrides) as (metadata, decode):
         _check_header(_overridden(metadata, overrides), overrides.max_megapixels)
@@ -51,7 +53,7 @@ def read(path: PathLike, overrides: Overrides | None = None) -> Capture:
         _check_pixels(capture)
         if overrides.black is not None and capture.metadata.layout != "other":
             capture = replace(capture, black_by_row=None, black_by_column=None)
-        return replace(capture, metadata=_overridden(_with_lens(capture.metadata), overrides))
+        return replace(capture, metadata=_overridden(annotated(_with_lens(capture.metadata)), overrides))
 
 
 @contextmanager

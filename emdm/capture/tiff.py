@@ -16,7 +16,7 @@ from emdm.capture.capture import Tag, Tags
 from emdm.capture.faults import cut_short, damaged
 from emdm.errors import InputError
 
-BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED = 1, 2, 3, 4, 5, 7
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, SIGNED_RATIONAL = 1, 2, 3, 4, 5, 7, 10
 WIDTH, HEIGHT, BITS, COMPRESSION, PHOTOMETRIC, ORIENTATION, PLANES = 256, 257, 258, 259, 262, 274, 277
 SUB_DIRECTORIES, SAMPLE_FORMAT = 330, 339
 STRIPS, TILES = (273, 279), (324, 325)  # offsets, lengths
@@ -68,15 +68,21 @@ class Directory:
         """Where in the file a long value stands."""
         return self.base + self._pointer.unpack(self._entries[code][2])[0]
 
-    def tag(self, code: int) -> Tag | None:
+    def content(self, code: int) -> bytes:
+        """A field's bytes, whatever type it claims. Empty if it is absent."""
         if code not in self:
-            return None
+            return b""
         kind, count, inline = self._entries[code]
         if count > _MOST_VALUES:
             raise damaged(f"tag {code} is too long")
+        size = count * struct.calcsize(self._order + _CODES[kind])
+        return inline[:size] if size <= len(inline) else read_at(self.file, self.position(code), size)
+
+    def tag(self, code: int) -> Tag | None:
+        if not (data := self.content(code)):
+            return None
+        kind, count, _ = self._entries[code]
         layout = f"{self._order}{count * len(_CODES[kind])}{_CODES[kind][0]}"
-        size = struct.calcsize(layout)
-        data = inline[:size] if size <= len(inline) else read_at(self.file, self.position(code), size)
         return Tag(kind, data if kind in (BYTE, ASCII, UNDEFINED) else struct.unpack(layout, data))
 
     def tags(self, codes: Iterable[int]) -> Tags:

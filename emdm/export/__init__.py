@@ -1,13 +1,14 @@
-"""A finished picture to a file: TIFF, linear DNG, PNG, JPEG or FITS, with its profile, its EXIF and a stamp."""
+"""A finished picture to a file, with its profile, its metadata and a stamp. Each format has a module of its name."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, BinaryIO
 
 from emdm.export.formats import FORMATS, Encoding, Format, format_of
-from emdm.export.stamp import Buffer, is_unedited, read_stamp, seal
+from emdm.export.stamp import Buffer, Unsealed, is_unedited, read_stamp, seal
 
 if TYPE_CHECKING:
     from emdm.capture.picture import Picture
@@ -18,10 +19,32 @@ _STEP = 1 << 23  # bytes in one write: Ctrl-C is heard between two, however slow
 
 
 def write(picture: Picture, file: BinaryIO, encoding: Encoding, stamp: str, *, jobs: int = 1) -> None:
-    """Write the picture from start to end, with no seeking, so `file` may be a pipe. `jobs` threads compress."""
+    """Write a picture, which may still be being painted. `jobs` threads compress.
+
+    A new file that is open for update is filled as the rows are finished, and gets its true head last. Any other, such
+    as a pipe, gets the same bytes from start to end once all are known.
+    """
+    from emdm.export.privacy import shared
+
     encoding.bits(8 * picture.pixels.itemsize)  # refuses a depth that the format cannot hold
-    encoder = import_module(f"emdm.export.{encoding.format}")
-    send(seal(encoder.encode(picture, encoding, jobs), stamp), file)
+    FORMATS[encoding.format].check_size(picture.pixels.shape, picture.source.path)
+    picture = replace(picture, source=shared(picture.source, encoding.metadata))
+    encoded = import_module(f"emdm.export.{encoding.format}").encode(picture, encoding, jobs)
+    if file.readable() and file.seekable():
+        _fill(file, encoded, stamp)
+    else:
+        send(seal(Unsealed(encoded.head, list(encoded.body)), stamp), file)
+
+
+def _fill(file: BinaryIO, encoded: Unsealed, stamp: str) -> None:
+    room, body = len(seal(Unsealed(encoded.head, []), stamp)[0]), []
+    file.seek(room)
+    for piece in encoded.body:
+        send([piece], file)
+        body.append(piece)
+    sealed = seal(Unsealed(encoded.head, body), stamp)
+    file.seek(0)
+    send(sealed[:1] if len(sealed[0]) == room else sealed, file)  # a TIFF's head grows if it turns out a BigTIFF
 
 
 def send(pieces: Iterable[Buffer], file: BinaryIO) -> None:

@@ -2,12 +2,14 @@
 
 from emdm.capture.capture import Tag
 from emdm.capture.color import COLOR_SPACES
+from emdm.capture.exif import FOCAL_PLANE_RESOLUTIONS, FOCAL_PLANE_UNIT, PIXEL_DIMENSIONS
 from emdm.capture.picture import Picture
 from emdm.export.ifd import BYTE, FRACTIONS, UNDEFINED, Code, Directory, longs, rationals, serialize, shorts, text
 from emdm.version import __version__
 
 _SRGB, _UNCALIBRATED = 1, 0xFFFF
 _GPS_VERSION = 0
+_OF_THE_OLD_FRAME = *FOCAL_PLANE_RESOLUTIONS, FOCAL_PLANE_UNIT, *PIXEL_DIMENSIONS
 _BLOCK_LIMIT = 0xFFFF - 8  # what one JPEG segment holds, after its length and its name
 
 
@@ -22,7 +24,7 @@ def directory(picture: Picture) -> Directory:
 
 
 def block(picture: Picture, stamp_line: str | None = None) -> bytes:
-    """The EXIF of a JPEG or a PNG. Should it be too long for JPEG, its longest fields are left out."""
+    """The EXIF of any other format. Should it be too long for JPEG, its longest fields are left out."""
     main, photo, gps = _fields(picture)
     main[Code.YCbCrPositioning] = shorts(1)
     photo |= {
@@ -54,13 +56,37 @@ def _fields(picture: Picture) -> tuple[dict[int, Tag], dict[int, Tag], dict[int,
     }
     photo: dict[int, Tag] = {
         **({Code.ISO: shorts(min(round(source.iso), 0xFFFF))} if source.iso else {}),
-        **defined(source.exif.photo),
+        **{code: tag for code, tag in defined(source.exif.photo).items() if code not in _OF_THE_OLD_FRAME},
+        **_focal_plane(picture),
         Code.ExifVersion: Tag(UNDEFINED, b"0232"),
         Code.FlashpixVersion: Tag(UNDEFINED, b"0100"),
         Code.ColorSpace: shorts(_SRGB if (picture.space, picture.curve) == (srgb, srgb.curve) else _UNCALIBRATED),
     }
     gps = {_GPS_VERSION: Tag(BYTE, b"\2\3\0\0"), **source.exif.gps} if source.exif.gps else {}
     return main, photo, gps
+
+
+def _focal_plane(picture: Picture) -> dict[int, Tag]:
+    """The picture's pixels to a unit of the sensor's length, which tells panorama programs the field of view."""
+    source, tags = picture.source, picture.source.exif.photo
+
+    def pair(codes: tuple[int, int]) -> list[float]:
+        numbers = [tags[code].numbers[0] for code in codes if code in tags and 0 < tags[code].numbers[0] < 1e7]
+        return numbers if len(numbers) == 2 else []
+
+    if not (resolutions := pair(FOCAL_PLANE_RESOLUTIONS)):
+        return {}
+    sites = [side.stop - side.start for side in source.window[::-1]]
+    # Where the EXIF is that of a preview, so is the resolution. A few pixels of margin are no sign of that.
+    stated = pair(PIXEL_DIMENSIONS) or sites
+    reduction = min(max(sites) / max(stated), min(sites) / min(stated))
+    lengths = [
+        count / each / (reduction if reduction > 1.1 else 1) for count, each in zip(sites, resolutions, strict=True)
+    ]
+    upright = zip(picture.pixels.shape[1::-1], lengths[:: -1 if source.orientation >= 5 else 1], strict=True)
+    values = (rationals(min(count / length, 1e7)) for count, length in upright)
+    unit = {FOCAL_PLANE_UNIT: tags[FOCAL_PLANE_UNIT]} if FOCAL_PLANE_UNIT in tags else {}
+    return dict(zip(FOCAL_PLANE_RESOLUTIONS, values, strict=True)) | unit
 
 
 def _nest(main: dict[int, Tag], photo: dict[int, Tag], gps: dict[int, Tag]) -> Directory:

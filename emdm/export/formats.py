@@ -1,12 +1,13 @@
 """The output formats, and what each can hold. The command line reads this, so it imports nothing heavy."""
 
 from dataclasses import dataclass
+from math import inf
 from pathlib import PurePath
 
-from emdm.errors import PathLike, UsageError
+from emdm.errors import OutputError, PathLike, UsageError
 
 COMPRESSIONS = ("none", "lossless", "deflate", "lzw", "zstd")
-DEFAULT_QUALITY = 95
+METADATA_MODES = ("all", "no-location", "none")
 
 
 @dataclass(frozen=True)
@@ -14,11 +15,27 @@ class Format:
     name: str
     extensions: tuple[str, ...]  # the first is the one that we give to new files
     bits: tuple[int, ...]  # the first is the default
-    compressions: tuple[str, ...] = ()  # likewise; empty where there is no choice
+    compressions: tuple[
+        str, ...
+    ] = ()  # likewise, unless the format is lossy by default; empty where there is no choice
+    quality: int | None = None  # the default of a lossy format
+    longest_side: float = inf
+    most_pixels: float = inf
 
     @property
     def extension(self) -> str:
         return self.extensions[0]
+
+    def check_size(self, shape: tuple[int, ...], path: PathLike) -> None:
+        rows, columns = shape[:2]
+        if max(rows, columns) > self.longest_side:
+            limit = f"{self.longest_side} pixels a side"
+        elif rows * columns > self.most_pixels:
+            limit = f"{self.most_pixels // 10**6} megapixels"
+        else:
+            return
+        cause = f"the picture is {columns}x{rows}, and {self.name.upper()} holds at most {limit}"
+        raise OutputError(f"{cause}; give --resize, or --format tiff", path)
 
 
 FORMATS = {
@@ -27,7 +44,11 @@ FORMATS = {
         Format("tiff", (".tif", ".tiff"), (16, 8, 32), COMPRESSIONS),
         Format("dng", (".dng",), (16, 32), COMPRESSIONS),
         Format("png", (".png",), (16, 8)),
-        Format("jpeg", (".jpg", ".jpeg"), (8,)),
+        Format("jpeg", (".jpg", ".jpeg"), (8,), quality=95, longest_side=65500),
+        Format("jxl", (".jxl",), (16, 8, 32), ("lossless",), quality=90),
+        # AV1 could hold more, but decoders refuse it.
+        Format("avif", (".avif",), (16, 8), ("lossless",), quality=80, longest_side=32768, most_pixels=16384**2),
+        Format("webp", (".webp",), (8,), ("lossless",), quality=90, longest_side=16383),
         Format("fits", (".fits", ".fit", ".fts"), (16, 8, 32)),
     )
 }
@@ -50,6 +71,7 @@ class Encoding:
     format: str = "tiff"
     compression: str | None = None
     quality: int | None = None
+    metadata: str = "all"
 
     def __post_init__(self) -> None:
         if self.format not in FORMATS:
@@ -58,9 +80,13 @@ class Encoding:
             raise UsageError(f"unknown compression {self.compression!r}; give one of {', '.join(COMPRESSIONS)}")
         if self.quality is not None and not 1 <= self.quality <= 100:
             raise UsageError(f"quality {self.quality} is not between 1 and 100")
-        choices = FORMATS[self.format].compressions
-        object.__setattr__(self, "compression", (self.compression or choices[0]) if choices else None)
-        object.__setattr__(self, "quality", (self.quality or DEFAULT_QUALITY) if self.format == "jpeg" else None)
+        if self.metadata not in METADATA_MODES:
+            raise UsageError(f"unknown metadata mode {self.metadata!r}; give one of {', '.join(METADATA_MODES)}")
+        kind = FORMATS[self.format]
+        usual = kind.compressions[0] if kind.compressions and not kind.quality else None
+        compression = self.compression if self.compression in kind.compressions else usual
+        object.__setattr__(self, "compression", compression)
+        object.__setattr__(self, "quality", None if compression or not kind.quality else self.quality or kind.quality)
 
     def bits(self, wanted: int | None = None) -> int:
         """The bits per sample to develop to: those wanted, if the format holds them, or else its default."""

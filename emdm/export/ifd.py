@@ -10,6 +10,7 @@ from enum import IntEnum
 from fractions import Fraction
 
 from emdm.capture.capture import Tag
+from emdm.capture.exif import text as text
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, SIGNED_RATIONAL, DOUBLE, LONG8 = 1, 2, 3, 4, 5, 7, 10, 12, 16
 FRACTIONS = RATIONAL, SIGNED_RATIONAL
@@ -71,9 +72,12 @@ class Code(IntEnum):
     ColorMatrix1 = 50721
     AsShotNeutral = 50728
     AsShotWhiteXY = 50729
+    BaselineExposure = 50730
     CalibrationIlluminant1 = 50778
     PreviewColorSpace = 50970
+    OpcodeList3 = 51022
     NoiseProfile = 51041
+    BaselineExposureOffset = 51109
 
 
 @dataclass(frozen=True)
@@ -84,10 +88,6 @@ class Offsets:
 
 
 Directory = dict[int, "Tag | Offsets | Directory"]
-
-
-def text(value: str) -> Tag:
-    return Tag(ASCII, value.encode(errors="replace").replace(b"\0", b" ") + b"\0")
 
 
 def shorts(*values: int) -> Tag:

@@ -1,38 +1,102 @@
 """JPEG, with colour at full resolution: halving it would throw away what demosaicing has just estimated."""
 
+import hashlib
 import struct
+from collections.abc import Iterator
+from itertools import chain
 
 import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.capture.embedded import JPEG_RESOURCES, JPEG_XMP
+from emdm.capture.iptc import RESOURCE
 from emdm.capture.picture import Picture
-from emdm.errors import OutputError
-from emdm.export import exif, icc
-from emdm.export.formats import DEFAULT_QUALITY, Encoding
-from emdm.export.stamp import Unsealed
+from emdm.capture.xmp import Properties
+from emdm.export import exif, icc, iptc, xmp
+from emdm.export.bands import as_painted, bands
+from emdm.export.formats import Encoding
+from emdm.export.stamp import Buffer, Unsealed
 
-_LONGEST_SIDE = 65500
-_START, _APP1, _APP2 = b"\xff\xd8", b"\xff\xe1", b"\xff\xe2"
+_START, _END = b"\xff\xd8", b"\xff\xd9"
+_FRAME, _FIRST_RESTART, _SCAN, _RESTART_INTERVAL = 0xC0, 0xD0, 0xDA, 0xDD
+_JFIF, _APP1, _APP2, _APP13 = 0xE0, 0xE1, 0xE2, 0xED
+_MORE_XMP = b"http://ns.adobe.com/xmp/extension/\0"
+_ROOM = 62_000  # of a segment's 65,533 bytes, with some left for headers
+_BLOCK = 8
+_STRIP_ROWS = 64  # at the greatest width, this is just within the 65,535 blocks that a restart interval may have
+_MOST_PIXELS_IN_ONE_STRIP = 1 << 22
 
 
 def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
-    if max(picture.pixels.shape) > _LONGEST_SIDE:
-        cause = f"JPEG holds at most {_LONGEST_SIDE} pixels a side; give --format tiff"
-        raise OutputError(cause, picture.source.path)
-    plain = compress(picture.pixels, encoding.quality or DEFAULT_QUALITY)
-    after_jfif = 4 + int.from_bytes(plain[4:6], "big")  # EXIF takes the place of the encoder's JFIF segment
+    assert encoding.quality
     profile = icc.profile(picture)
-    profile_segment = _segment(_APP2, b"ICC_PROFILE\0\1\1" + profile) if profile else b""
+    segments = [
+        *_xmp_segments(picture.source.xmp),
+        *([_segment(_APP2, b"ICC_PROFILE\0\1\1" + profile)] if profile else []),
+        *_iptc_segments(iptc.block(picture.source)),
+    ]
     return Unsealed(
         lambda line: _START + _segment(_APP1, b"Exif\0\0" + exif.block(picture, line)),
-        [profile_segment, memoryview(plain)[after_jfif:]],
+        chain(segments, _image(picture, encoding.quality, jobs)),
     )
 
 
-def compress(pixels: NDArray, quality: int) -> bytes:
-    return bytes(imagecodecs.jpeg8_encode(np.ascontiguousarray(pixels), quality, subsampling="444", optimize=True))
+def compress(pixels: NDArray, quality: int, *, optimize: bool = True) -> bytes:
+    pixels = np.ascontiguousarray(pixels)
+    return bytes(imagecodecs.jpeg8_encode(pixels, quality, subsampling="444", optimize=optimize))
 
 
-def _segment(marker: bytes, data: bytes) -> bytes:
-    return marker + struct.pack(">H", 2 + len(data)) + data
+def _image(picture: Picture, quality: int, jobs: int) -> Iterator[Buffer]:
+    """A large picture is coded in strips, which restart markers join into one scan.
+
+    They must then share the standard Huffman tables. Tables of its own take twice the time, and save a few percent.
+    """
+    pixels = picture.pixels
+    rows, columns = pixels.shape[:2]
+    whole = rows * columns <= _MOST_PIXELS_IN_ONE_STRIP
+    strips = bands(pixels, rows if whole else _STRIP_ROWS)
+    coded = as_painted(lambda strip: compress(pixels[strip], quality, optimize=whole), strips, picture.wait, jobs)
+    for number, (headers, scan) in enumerate(map(_taken_apart, coded)):
+        if number:
+            yield bytes([0xFF, _FIRST_RESTART + (number - 1) % 8])
+        else:
+            if not whole:
+                yield _segment(_RESTART_INTERVAL, struct.pack(">H", _STRIP_ROWS // _BLOCK * -(-columns // _BLOCK)))
+            for marker, data in headers:
+                yield _segment(marker, data[:1] + struct.pack(">H", rows) + data[3:] if marker == _FRAME else data)
+        yield scan
+    yield _END
+
+
+def _taken_apart(file: bytes) -> tuple[list[tuple[int, bytes]], memoryview]:
+    """The segments, but for JFIF's, whose place EXIF takes; and the coded pixels."""
+    headers, offset, marker = [], len(_START), None
+    while marker != _SCAN:
+        marker, length = struct.unpack_from(">xBH", file, offset)
+        if marker != _JFIF:
+            headers.append((marker, file[offset + 4 : offset + 2 + length]))
+        offset += 2 + length
+    return headers, memoryview(file)[offset : -len(_END)]
+
+
+def _xmp_segments(properties: Properties) -> Iterator[bytes]:
+    """What one segment cannot hold follows as Extended XMP, which is named by its digest."""
+    first, rest = xmp.divided(properties, _ROOM)
+    extension = xmp.document(rest) if rest else b""
+    name = hashlib.md5(extension, usedforsecurity=False).hexdigest().upper()
+    if properties:
+        yield _segment(_APP1, JPEG_XMP + xmp.packet(first | {xmp.CONTINUED: name} if rest else first))
+    for start in range(0, len(extension), _ROOM):
+        place = name.encode() + struct.pack(">II", len(extension), start)
+        yield _segment(_APP1, _MORE_XMP + place + extension[start : start + _ROOM])
+
+
+def _iptc_segments(block: bytes) -> Iterator[bytes]:
+    resource = block and RESOURCE + struct.pack(">2xI", len(block)) + block + bytes(len(block) % 2)
+    for start in range(0, len(resource), _ROOM):
+        yield _segment(_APP13, JPEG_RESOURCES + resource[start : start + _ROOM])
+
+
+def _segment(marker: int, data: bytes) -> bytes:
+    return struct.pack(">BBH", 0xFF, marker, 2 + len(data)) + data

@@ -5,44 +5,54 @@ libpng, through imagecodecs, works on one core and takes no metadata; Pillow wri
 
 import struct
 import zlib
+from collections.abc import Iterator
+from itertools import chain
 
+import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.capture.embedded import PNG_XMP
 from emdm.capture.picture import Picture
-from emdm.export import exif, icc
+from emdm.export import exif, icc, xmp
+from emdm.export.bands import as_painted, bands
 from emdm.export.formats import Encoding
-from emdm.export.raster import bands, in_parallel
-from emdm.export.stamp import Buffer, Unsealed
+from emdm.export.stamp import Unsealed
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _GRAY, _RGB = 0, 2
 _FILTER_UP = 2
 _ZLIB_HEADER, _FINAL_BLOCK = b"\x78\x01", b"\x03\x00"
+_ADLER_MODULUS = 65521
 
 
 def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
     pixels = picture.pixels
     kind = _RGB if pixels.ndim == 3 else _GRAY
     header = _chunk(b"IHDR", struct.pack(">IIBB3x", pixels.shape[1], pixels.shape[0], 8 * pixels.itemsize, kind))
-    body: list[Buffer] = []
-    if profile := icc.profile(picture):
-        body.append(_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(profile)))
-    body += [_chunk(b"eXIf", exif.block(picture)), *_image_chunks(pixels, jobs), _chunk(b"IEND", b"")]
+    chunks = [_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(profile))] if (profile := icc.profile(picture)) else []
+    chunks.append(_chunk(b"eXIf", exif.block(picture)))
+    if packet := xmp.packet(picture.source.xmp):
+        chunks.append(_chunk(b"iTXt", PNG_XMP + bytes(4) + packet))  # plain, and in no language
+    body = chain(chunks, _image_chunks(picture, jobs), [_chunk(b"IEND", b"")])
     return Unsealed(lambda line: _SIGNATURE + header + _chunk(b"tEXt", b"Software\0" + line.encode()), body)
 
 
-def _image_chunks(pixels: NDArray, jobs: int) -> list[bytes]:
-    def compress(rows: slice) -> bytes:
+def _image_chunks(picture: Picture, jobs: int) -> Iterator[bytes]:
+    def compress(rows: slice) -> tuple[bytes, int, int]:
+        filtered = _filtered(picture.pixels, rows)
         # Photographs repeat no strings, so a search for them costs several times the time and gains nothing.
         deflate = zlib.compressobj(wbits=-zlib.MAX_WBITS, strategy=zlib.Z_RLE)
-        return _chunk(b"IDAT", deflate.compress(_filtered(pixels, rows)) + deflate.flush(zlib.Z_SYNC_FLUSH))
+        chunk = _chunk(b"IDAT", deflate.compress(filtered) + deflate.flush(zlib.Z_SYNC_FLUSH))
+        return chunk, len(filtered), imagecodecs.deflate_adler32(filtered, 0)
 
-    checksum = zlib.adler32(b"")
-    for rows in bands(pixels):
-        checksum = zlib.adler32(_filtered(pixels, rows), checksum)
-    ending = _FINAL_BLOCK + struct.pack(">I", checksum)
-    return [_chunk(b"IDAT", _ZLIB_HEADER), *in_parallel(compress, bands(pixels), jobs), _chunk(b"IDAT", ending)]
+    yield _chunk(b"IDAT", _ZLIB_HEADER)
+    total, total_of_totals = 1, 0  # the stream's Adler-32 is these two sums, so it follows from those of the bands
+    for chunk, length, sums in as_painted(compress, bands(picture.pixels), picture.wait, jobs):
+        total_of_totals = (total_of_totals + length * total + (sums >> 16)) % _ADLER_MODULUS
+        total = (total + (sums & 0xFFFF)) % _ADLER_MODULUS
+        yield chunk
+    yield _chunk(b"IDAT", _FINAL_BLOCK + struct.pack(">HH", total_of_totals, total))
 
 
 def _filtered(pixels: NDArray, rows: slice) -> memoryview:
@@ -53,7 +63,7 @@ def _filtered(pixels: NDArray, rows: slice) -> memoryview:
         lines = np.concatenate([np.zeros_like(lines[:1]), lines])
     filtered = np.full((len(lines) - 1, 1 + lines.shape[1]), _FILTER_UP, np.uint8)
     np.subtract(lines[1:], lines[:-1], out=filtered[:, 1:])
-    return filtered.data
+    return filtered.ravel().data
 
 
 def _chunk(name: bytes, data: bytes) -> bytes:

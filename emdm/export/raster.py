@@ -1,45 +1,49 @@
 """Pixels as a TIFF directory holds them: in strips or tiles, plain or compressed."""
 
-from collections.abc import Callable, Iterable
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import accumulate, product
-from typing import TypeVar
+from itertools import accumulate, chain
 
 import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.export.bands import Wait, as_painted, bands
 from emdm.export.ifd import Code, Directory, Offsets, longs, shorts
 from emdm.export.stamp import Buffer
 
 GRAY, RGB, YCBCR, CFA, LINEAR_RAW = 1, 2, 6, 32803, 34892  # values of Photometric
 COMPRESSION_CODES = {"none": 1, "lzw": 5, "jpeg": 7, "deflate": 8, "zstd": 50000}
-CLASSIC_LIMIT = 2**32 - 2**25  # the most data that 32-bit offsets reach, with room for the directories
+CLASSIC_LIMIT = 2**32 - 2**26  # the most data that 32-bit offsets reach, with room for the directories
 
-_BAND_BYTES = 1 << 18
 _TILE = 256
-
-Part = TypeVar("Part")
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Raster:
-    fields: Directory
-    data: list[Buffer]
+    """Segments are made as `data` is read. Until then, `fields` has its final length, but `sizes` may be 0."""
 
+    layout: Directory
+    sizes: list[int]
+    segments: Iterable[Buffer]
+    after: Raster | None = None  # whose data comes first
 
-def bands(pixels: NDArray) -> list[slice]:
-    """Runs of rows that fit a processor's cache."""
-    rows = max(_BAND_BYTES // pixels[0].nbytes, 1)
-    return [slice(top, min(top + rows, len(pixels))) for top in range(0, len(pixels), rows)]
+    @property
+    def data(self) -> Iterator[Buffer]:
+        for number, segment in enumerate(self.segments):
+            self.sizes[number] = len(segment)
+            yield segment
 
-
-def in_parallel(function: Callable[[Part], Result], parts: Iterable[Part], jobs: int) -> list[Result]:
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(jobs) as pool:
-        return list(pool.map(function, parts))
+    @property
+    def fields(self) -> Directory:
+        tiled = Code.TileWidth in self.layout
+        starts = accumulate(self.sizes[:-1], initial=sum(self.after.sizes) if self.after else 0)
+        return self.layout | {
+            Code.TileOffsets if tiled else Code.StripOffsets: Offsets(tuple(starts)),
+            Code.TileByteCounts if tiled else Code.StripByteCounts: longs(*self.sizes),
+        }
 
 
 def as_bytes(array: NDArray) -> memoryview:
@@ -66,46 +70,37 @@ def describe(pixels: NDArray, photometric: int, compression: str) -> Directory:
     return fields
 
 
-def strips(pixels: NDArray, photometric: int, compression: str = "none", jobs: int = 1, start: int = 0) -> Raster:
-    """`start` is the number of bytes of data that come before these. Plain pixels are not copied."""
-    runs = bands(pixels)
-    data: list[Buffer]
-    if compression == "none":
-        data, sizes = [as_bytes(_little_endian(pixels))], [pixels[rows].nbytes for rows in runs]
-    else:
-        data = in_parallel(lambda rows: _compress(pixels[rows], compression), runs, jobs)
-        sizes = [len(strip) for strip in data]
-    places: Directory = {
-        Code.RowsPerStrip: longs(runs[0].stop),
-        Code.StripOffsets: _offsets(sizes, start),
-        Code.StripByteCounts: longs(*sizes),
-    }
-    return Raster(describe(pixels, photometric, compression) | places, data)
+def strips(
+    pixels: NDArray, photometric: int, compression: str = "none", wait: Wait = lambda rows: None, jobs: int = 1
+) -> Raster:
+    """Plain pixels are not copied."""
+    runs, plain = bands(pixels), compression == "none"
+    segments = as_painted(lambda rows: _compress(pixels[rows], compression), runs, wait, 1 if plain else jobs)
+    layout = describe(pixels, photometric, compression) | {Code.RowsPerStrip: longs(runs[0].stop)}
+    return Raster(layout, [pixels[rows].nbytes if plain else 0 for rows in runs], segments)
 
 
-def tiles(pixels: NDArray, photometric: int, compression: str, jobs: int, start: int) -> Raster:
-    """Like `strips`. RAW editors read compressed DNGs in tiles only."""
+def tiles(pixels: NDArray, photometric: int, compression: str, wait: Wait, jobs: int) -> Raster:
+    """RAW editors read compressed DNGs in tiles only."""
     # A multiple of 16, as TIFF asks, but never larger than the picture, which LibRaw would scramble.
     height, width = (min(_TILE, length // 16 * 16 or length) for length in pixels.shape[:2])
+    runs, lefts = bands(pixels, height), range(0, pixels.shape[1], width)
 
-    def compress_tile(corner: tuple[int, int]) -> Buffer:
-        tile = np.atleast_3d(pixels)[corner[0] : corner[0] + height, corner[1] : corner[1] + width]
+    def compress_tile(rows: slice, left: int) -> Buffer:
+        tile = np.atleast_3d(pixels)[rows, left : left + width]
         margins = (0, height - tile.shape[0]), (0, width - tile.shape[1]), (0, 0)
         return _compress(np.pad(tile, margins, "edge"), compression)
 
-    data = in_parallel(compress_tile, product(range(0, len(pixels), height), range(0, pixels.shape[1], width)), jobs)
-    sizes = [len(tile) for tile in data]
-    places: Directory = {
-        Code.TileWidth: longs(width),
-        Code.TileLength: longs(height),
-        Code.TileOffsets: _offsets(sizes, start),
-        Code.TileByteCounts: longs(*sizes),
-    }
-    return Raster(describe(pixels, photometric, compression) | places, data)
+    segments = as_painted(lambda rows: [compress_tile(rows, left) for left in lefts], runs, wait, jobs)
+    shape: Directory = {Code.TileWidth: longs(width), Code.TileLength: longs(height)}
+    layout = describe(pixels, photometric, compression) | shape
+    return Raster(layout, [0] * (len(runs) * len(lefts)), chain.from_iterable(segments))
 
 
 def _compress(block: NDArray, compression: str) -> Buffer:
     block = np.ascontiguousarray(np.atleast_3d(block))
+    if compression == "none":
+        return as_bytes(_little_endian(block))
     if compression == "jpeg":
         space = "RGB" if block.shape[2] == 3 else "GRAYSCALE"
         return bytes(
@@ -122,7 +117,3 @@ def _compress(block: NDArray, compression: str) -> Buffer:
 
 def _little_endian(array: NDArray) -> NDArray:
     return array.astype(array.dtype.newbyteorder("<"), copy=False)
-
-
-def _offsets(sizes: list[int], start: int) -> Offsets:
-    return Offsets(tuple(accumulate(sizes[:-1], initial=start)))

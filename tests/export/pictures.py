@@ -57,7 +57,7 @@ def picture_of(pixels, space="srgb", curve=None, balance=(1.0, 1.0, 1.0), **know
 
 def written(folder, picture, name, **encoding):
     path = folder / f"out{export.FORMATS[name].extension}"
-    with path.open("wb") as file:
+    with path.open("w+b") as file:
         export.write(picture, file, export.Encoding(name, **encoding), STAMP, jobs=2)
     return path
 

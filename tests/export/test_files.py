@@ -11,7 +11,7 @@ import pytest
 import rawpy
 import tifffile
 from astropy.io import fits
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 from emdm import export
@@ -86,9 +86,19 @@ def test_jpeg_keeps_color_at_full_resolution_and_obeys_quality(tmp_path):
     assert low < high / 2
 
 
-def test_a_picture_too_wide_for_jpeg_is_a_clear_error(tmp_path):
-    with pytest.raises(OutputError, match="--format tiff"):
-        written(tmp_path, picture_of(np.zeros((2, 70000, 3), np.uint8)), "jpeg")
+@pytest.mark.parametrize(
+    ("name", "shape"), [("jpeg", (2, 65501)), ("webp", (16384, 2)), ("avif", (2, 32769)), ("avif", (16385, 16384))]
+)
+def test_a_picture_too_large_for_its_format_is_a_clear_error(tmp_path, name, shape):
+    with pytest.raises(OutputError, match=rf"a\.raw: the picture is {shape[1]}x{shape[0]}, .* --format tiff$"):
+        written(tmp_path, picture_of(np.broadcast_to(np.uint8(0), shape)), name)
+
+
+@pytest.mark.parametrize("name", ["jpeg", "webp", "avif"])
+def test_the_widest_picture_of_a_format_opens(tmp_path, name):
+    columns = export.FORMATS[name].longest_side
+    with Image.open(written(tmp_path, picture_of(np.full((2, columns, 3), 99, np.uint8)), name)) as image:
+        assert_allclose(np.asarray(image), np.full((2, columns, 3), 99), atol=2)
 
 
 @pytest.mark.parametrize("compression", ["none", "deflate"])
@@ -160,6 +170,10 @@ def test_an_extension_picks_the_format_in_any_letter_case():
 def test_options_that_a_format_has_no_use_for_make_no_difference():
     assert Encoding("png", "lzw", 50) == Encoding("png")
     assert Encoding("jpeg", quality=50) != Encoding("jpeg")
+    assert Encoding("jpeg", "lossless") == Encoding("jpeg")
+    assert (
+        Encoding("webp", "zstd") == Encoding("webp") != Encoding("webp", "lossless") == Encoding("webp", "lossless", 9)
+    )
 
 
 def test_a_depth_that_the_format_cannot_hold_is_refused():

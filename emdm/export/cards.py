@@ -1,0 +1,31 @@
+"""The cards of a FITS header. astropy is an extra, and would rewrite the cards that break the standard."""
+
+import re
+from collections.abc import Iterator
+
+LENGTH = 80
+
+
+def card(keyword: str, value: bool | int | float | str) -> str:
+    if isinstance(value, str):
+        value = _printable(value)[: LENGTH - 12]
+        while len(value) + value.count("'") > LENGTH - 12:
+            value = value[:-1]
+        return "{:8}= '{:8}'".format(keyword, value.replace("'", "''"))
+    return f"{keyword:8}= {'T' if value is True else str(value).upper():>20}"
+
+
+def without(header: str, keywords: re.Pattern[str]) -> Iterator[str]:
+    """The header's other cards."""
+    keep = True
+    for start in range(0, len(header), LENGTH):
+        text = _printable(header[start : start + LENGTH])
+        if not text.startswith("CONTINUE"):  # the rest of a long string shares the fate of its first card
+            keyword = text[9:] if text.startswith("HIERARCH ") else text[:8]
+            keep = not keywords.fullmatch(keyword.partition("=")[0].strip().upper())
+        if keep and text.strip():
+            yield text
+
+
+def _printable(value: str) -> str:
+    return re.sub(r"[^ -~]", "?", value)

@@ -1,0 +1,105 @@
+"""The libjxl that imagecodecs ships, through its C API.
+
+imagecodecs' own encoder takes no profile, and calls every picture of more than 8 bits linear.
+"""
+
+import ctypes
+from contextlib import ExitStack
+from ctypes import byref, c_float, c_int, c_int64, c_size_t, c_uint32, c_void_p
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+LOSSLESS = 100
+
+_EFFORT_OPTION, _EFFORT = 0, 4
+_DATA_TYPES = {"float32": 0, "uint8": 2, "uint16": 3}
+_FAILED, _MORE_OUTPUT = 1, 2
+_OUTPUT_STEP = 1 << 20
+
+
+class _BasicInfo(ctypes.Structure):
+    """JxlBasicInfo."""
+
+    _fields_ = (
+        *((name, c_uint32) for name in ("have_container", "columns", "rows", "bits", "exponent_bits")),
+        ("tone_mapping", c_uint32 * 4),
+        *((name, c_uint32) for name in ("uses_original_profile", "preview", "animation", "orientation", "planes")),
+        ("rest", ctypes.c_char * 148),
+    )
+
+
+class _PixelFormat(ctypes.Structure):
+    """JxlPixelFormat."""
+
+    _fields_ = (("planes", c_uint32), ("data_type", c_int), ("byte_order", c_int), ("alignment", c_size_t))
+
+
+def compress(pixels: NDArray, profile: bytes | None, quality: int, jobs: int) -> bytearray:
+    """A whole file. The format demands a colour space, so with no profile it is sRGB."""
+    pixels, library = np.ascontiguousarray(pixels), _library()
+    with ExitStack() as stack:
+        threads = _created(library.JxlThreadParallelRunnerCreate, None, c_size_t(jobs if jobs > 1 else 0))
+        stack.callback(library.JxlThreadParallelRunnerDestroy, threads)
+        encoder = _created(library.JxlEncoderCreate, None)
+        stack.callback(library.JxlEncoderDestroy, encoder)
+        _call("SetParallelRunner", encoder, library.JxlThreadParallelRunner, threads)
+        _call("UseContainer", encoder, True)
+        _describe(encoder, pixels, profile, lossless=quality == LOSSLESS)
+
+        frame = _created(library.JxlEncoderFrameSettingsCreate, encoder, None)
+        _call("FrameSettingsSetOption", frame, _EFFORT_OPTION, c_int64(_EFFORT))
+        _call("SetFrameDistance", frame, c_float(library.JxlEncoderDistanceFromQuality(c_float(quality))))
+        _call("SetFrameLossless", frame, quality == LOSSLESS)
+        layout = _PixelFormat(pixels[0, 0].size, _DATA_TYPES[pixels.dtype.name])
+        _call("AddImageFrame", frame, byref(layout), c_void_p(pixels.ctypes.data), c_size_t(pixels.nbytes))
+        library.JxlEncoderCloseInput(encoder)
+        return _output(encoder)
+
+
+def _describe(encoder: c_void_p, pixels: NDArray, profile: bytes | None, *, lossless: bool) -> None:
+    info = _BasicInfo()
+    _library().JxlEncoderInitBasicInfo(byref(info))
+    info.rows, info.columns, info.planes = np.atleast_3d(pixels).shape
+    info.bits, info.exponent_bits = 8 * pixels.itemsize, 8 if pixels.dtype.kind == "f" else 0
+    info.uses_original_profile = lossless
+    _call("SetBasicInfo", encoder, byref(info))
+    if profile:
+        _call("SetICCProfile", encoder, profile, c_size_t(len(profile)))
+    else:
+        srgb = (ctypes.c_double * 32)()  # room for a JxlColorEncoding
+        _library().JxlColorEncodingSetToSRGB(srgb, info.planes == 1)
+        _call("SetColorEncoding", encoder, srgb)
+
+
+def _output(encoder: c_void_p) -> bytearray:
+    file, piece, status = bytearray(), ctypes.create_string_buffer(_OUTPUT_STEP), _MORE_OUTPUT
+    while status == _MORE_OUTPUT:
+        place, room = c_void_p(ctypes.addressof(piece)), c_size_t(len(piece))
+        status = _call("ProcessOutput", encoder, byref(place), byref(room))
+        file += ctypes.string_at(piece, len(piece) - room.value)
+    return file
+
+
+def _call(name: str, *arguments: object) -> int:
+    if (status := getattr(_library(), f"JxlEncoder{name}")(*arguments)) == _FAILED:
+        raise RuntimeError(f"JxlEncoder{name} failed")
+    return status
+
+
+def _created(create: Any, *arguments: object) -> c_void_p:
+    create.restype = c_void_p
+    if not (address := create(*arguments)):
+        raise MemoryError
+    return c_void_p(address)
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    """The extension module leads to the libraries that it has loaded."""
+    library = ctypes.CDLL(import_module("imagecodecs._jpegxl").__file__)
+    library.JxlEncoderDistanceFromQuality.restype = c_float
+    return library

@@ -1,0 +1,40 @@
+"""WebP. Pillow would put the EXIF, and the stamp in it, at the file's end, so the chunks are put together here."""
+
+import struct
+from dataclasses import replace
+from io import BytesIO
+
+import numpy as np
+from PIL import Image
+
+from emdm.capture.picture import Picture
+from emdm.export import exif, icc, xmp
+from emdm.export.formats import Encoding
+from emdm.export.stamp import Buffer, Unsealed
+
+_HAS_XMP, _HAS_EXIF, _HAS_PROFILE = 4, 8, 32
+_AFTER_RIFF_HEADER = 12
+
+
+def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
+    picture.wait(len(picture.pixels))
+    if picture.pixels.ndim == 2:  # WebP has no grey pictures
+        picture = replace(picture, pixels=picture.pixels[..., None].repeat(3, axis=2))
+    pixels, plain = np.ascontiguousarray(picture.pixels), BytesIO()
+    how = {"quality": encoding.quality} if encoding.quality else {"lossless": True}
+    Image.fromarray(pixels).save(plain, "webp", **how)
+    profile, packet = icc.profile(picture) or b"", xmp.packet(picture.source.xmp)
+    flags = _HAS_EXIF | _HAS_PROFILE * bool(profile) | _HAS_XMP * bool(packet)
+    canvas = struct.pack("<I", flags) + b"".join((side - 1).to_bytes(3, "little") for side in pixels.shape[1::-1])
+    body: list[Buffer] = [plain.getbuffer()[_AFTER_RIFF_HEADER:], _chunk(b"XMP ", packet)]
+
+    def head(line: str) -> bytes:
+        chunks = _chunk(b"VP8X", canvas) + _chunk(b"ICCP", profile) + _chunk(b"EXIF", exif.block(picture, line))
+        return b"RIFF" + struct.pack("<I", 4 + len(chunks) + sum(map(len, body))) + b"WEBP" + chunks
+
+    return Unsealed(head, body)
+
+
+def _chunk(name: bytes, data: bytes) -> bytes:
+    """Nothing, if there is no data."""
+    return data and name + struct.pack("<I", len(data)) + data + bytes(len(data) % 2)

@@ -27,11 +27,11 @@ STEPS: dict[str, Callable[[Settings], object]] = {
     "sensor.defects": lambda wish: wish.hot_pixels,
     "sensor.noise": lambda wish: wish.denoise,
     "optics.highlights.rebuild": lambda wish: wish.highlights == "rebuild",
-    "optics.highlights.ceiling": always,
+    "optics.highlights.whiten": always,
     "optics.aberration": lambda wish: wish.aberration == "auto",
     "optics.demosaic": always,
     # Red, green and blue, as the camera sees them
-    "optics.highlights.blown": always,
+    "optics.highlights.editor": always,
     "optics.blur": lambda wish: wish.sharpen,
     "optics.lens": always,
     "render.binning": lambda wish: wish.resize,

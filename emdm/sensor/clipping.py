@@ -1,23 +1,59 @@
-"""Where the sensor saturated."""
+"""Where the sensor saturated, and at what level of light."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emdm.sensor.samples import Sensor
-from emdm.step import Shot, Window
+from emdm.simd.stream import STRIDE
+from emdm.step import Floats, Shot, Window
 
 Mask = NDArray[np.bool_]
 
+_PATCH = 96, STRIDE - 32  # at most, with room for a formula's reach
+_GAP = 64  # columns with no clipping, which are worth passing over
+
 
 class Clipping:
-    """Each method gives None for a window in which no sample is saturated."""
+    """The masks are None for a window in which no sample is saturated."""
 
     def __init__(self, shot: Shot) -> None:
         self.sensor = sensor = Sensor(shot.capture)
         # In the file's units, a hair low so that rounding cannot hide a sample that is right at the limit.
-        limits = shot.capture.white - sensor.span * (1 - shot.saturation * (1 - 1e-6))
+        limits = shot.capture.white - sensor.spans * (1 - shot.saturation * (1 - 1e-6))
         self.limits, self._lowest = sensor.table(limits[sensor.square]), limits.min()
         self._nearest = min(sensor.square.shape[1] // 2, 2)  # every channel has a sample this near
+        # A RAW editor looks for saturated samples at the stated white. Rebuilding needs their true level.
+        self._rebuilding = shot.settings.highlights == "rebuild"
+        tops = shot.balance if shot.settings.for_editor and not self._rebuilding else shot.clip
+        self.tops = sensor.table(tops[sensor.square])
+
+    @property
+    def occurs(self) -> bool:
+        return self._lowest < np.inf and np.fmax.reduce(self.sensor.planes, axis=None) >= self._lowest
+
+    def levels(self, window: Window) -> Floats:
+        """(planes, rows, columns): the light that a saturated sample stands for. No correction brings it down."""
+        levels = self.sensor.spread(self.tops, *window).astype(np.float32, copy=False)
+        if self.sensor.shaded:
+            for plane, level in enumerate(levels):
+                least = 0 if self._rebuilding else level.copy()
+                self.sensor.unshade(*window, plane, level)
+                np.maximum(level, least, out=level)
+        return levels
+
+    def patches(self, window: Window, margin: int) -> Iterator[Window]:
+        """Small windows that cover all of this one that lies within that margin of a saturated sample."""
+        for top in range(window.rows.start, window.rows.stop, _PATCH[0]):
+            band = Window(slice(top, top + _PATCH[0]), window.columns) & window
+            wider = band.grown(margin) & self.sensor.frame
+            peaks = np.fmax.reduce(self.sensor.planes[:, *wider], axis=(0, 1))
+            columns = wider.columns.start + np.flatnonzero(peaks >= self._lowest)
+            for run in filter(len, np.split(columns, 1 + np.flatnonzero(np.diff(columns) > _GAP + 2 * margin))):
+                first, last = max(run[0] - margin, band.columns.start), min(run[-1] + margin + 1, band.columns.stop)
+                for left in range(first, last, _PATCH[1]):
+                    yield Window(band.rows, slice(left, int(min(left + _PATCH[1], last))))
 
     def saturated(self, window: Window, plane: int = 0) -> Mask | None:
         samples = self.sensor.planes[plane, *window]

@@ -22,35 +22,36 @@ class Levels(Step):
         gains = shot.balance[sensor.square]
         if shot.green_ratio != 1:
             gains = gains * np.where(sensor.square == 1, shot.green_ratio ** np.array([[-0.5], [0.5]]), 1)
-        self._scales = sensor.table(gains / sensor.span)
-        # No correction may bring a saturated sample down. A RAW editor looks for them at the stated white.
-        self._tops = sensor.table((shot.balance if shot.settings.for_editor else shot.clip)[sensor.square])
+        self._scales = sensor.table(gains / sensor.spans[sensor.square])
+        # Saturated samples all get one level, or their noise would show. A bare mosaic's keep what they have above it.
+        self._keep = shot.metadata.bare
         capture, pixels = shot.capture, shot.capture.pixels
-        plain = not capture.gain_maps and capture.black_by_row is None and shot.saturation.max() < np.inf
+        plain = not sensor.shaded and capture.black_by_row is None and shot.saturation.max() < np.inf
         usual = plain and pixels.dtype == np.uint16 and pixels.ndim == 2 and pixels.flags.c_contiguous
         self._tables = (
-            np.concatenate([sensor.black, self._scales, self._clipping.limits, self._tops]) if usual else None
+            np.concatenate([sensor.black, self._scales, self._clipping.limits, self._clipping.tops]) if usual else None
         )
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         sensor, light = self._sensor, Tile.empty(window, len(tile.planes))
         if self._tables is not None:
-            _level(sensor.capture.pixels, *window.corner, self._tables, light.planes[0])
+            _level(sensor.capture.pixels, *window.corner, self._tables, self._keep, light.planes[0])
             return light
         for plane, out in enumerate(light.planes):
             sensor.level(*window, plane, self._scales, out)
             sensor.unshade(*window, plane, out)
             if (saturated := self._clipping.saturated(window, plane)) is not None:
-                np.maximum(out, sensor.spread(self._tops[plane], *window), out=out, where=saturated)
+                level = self._clipping.levels(window)[plane]
+                np.copyto(out, np.maximum(out, level) if self._keep else level, where=saturated)
         return light
 
 
 @jit
-def _level(mosaic: NDArray[np.uint16], top: int, left: int, tables: Floats, out: Floats) -> None:
+def _level(mosaic: NDArray[np.uint16], top: int, left: int, tables: Floats, keep: bool, out: Floats) -> None:
     """The usual case, vectorised: fill `out` from that corner of the mosaic.
 
-    `tables` is (4, period, columns): each site's black, its scale, the sample at which it saturates, and the least
-    that a saturated sample becomes.
+    `tables` is (4, period, columns): each site's black, its scale, the sample at which it saturates, and the light
+    that a saturated sample stands for.
     """
     rows, columns = out.shape
     for row in range(rows):
@@ -61,5 +62,5 @@ def _level(mosaic: NDArray[np.uint16], top: int, left: int, tables: Floats, out:
         for column in range(columns):
             sample = np.float32(samples[column])
             light = (sample - blacks[column]) * scales[column]
-            raised = max(light, tops[column])
+            raised = max(light, tops[column]) if keep else tops[column]
             lights[column] = raised if sample >= limits[column] else light

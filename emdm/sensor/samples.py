@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from emdm.capture import Capture
-from emdm.capture.capture import GainMap
 from emdm.step import Floats, Window
 
 # Far beyond any real highlight, and small enough to be squared in single precision.
@@ -29,15 +28,14 @@ class Sensor:
             self.square = metadata.pattern.channels()[None]
         else:
             self.square = np.array([1] if len(self.planes) == 1 else [0, 1, 2], np.uint8)[:, None, None]
+        self.shaded = bool(capture.gain_maps)
         self.period = lcm(self.square.shape[1], metadata.black.shape[0])
-        self.span = capture.white - float(metadata.black.max())
+        self.span = min(capture.spans)  # from black to white. Only the planes of a demosaiced file can differ in it
+        self.spans = np.resize(capture.spans, 3)  # of R, G and B
         self._exact = np.result_type(capture.pixels.dtype, np.float32)
         self.black = self.table(np.moveaxis(metadata.black, 2, 0))
         if capture.black_by_column is not None:
             self.black += capture.black_by_column
-        self.span -= sum(
-            max(part.max(), 0) for part in (capture.black_by_row, capture.black_by_column) if part is not None
-        )
 
     def table(self, square: ArrayLike) -> NDArray:
         """Values that repeat, (planes, rows, columns), as a table."""
@@ -47,12 +45,12 @@ class Sensor:
         return np.tile(square, repeats)[: shape[0], : shape[1], : shape[2]]
 
     def spread(self, table: NDArray, rows: slice, columns: slice) -> NDArray:
-        """One plane of a table, site by site over a window."""
-        return table[:, columns][np.arange(rows.start, rows.stop) % self.period]
+        """A table, or one plane of it, site by site over a window."""
+        return table[..., columns].take(np.arange(rows.start, rows.stop) % self.period, axis=-2)
 
     def channels(self, rows: slice, columns: slice, plane: int = 0) -> NDArray[np.uint8]:
         down, across = (np.arange(part.start, part.stop) % self.square.shape[1] for part in (rows, columns))
-        return self.square[plane][:, across][down]
+        return self.square[plane].take(across, axis=1).take(down, axis=0)
 
     def level(self, rows: slice, columns: slice, plane: int, scales: NDArray, out: Floats) -> None:
         """out = (sample − black) · scale, where `scales` is a table. What is missing becomes NaN."""
@@ -71,22 +69,13 @@ class Sensor:
     def unshade(self, rows: slice, columns: slice, plane: int, out: Floats) -> None:
         """Apply the file's gain maps, which undo the lens's dark and tinted corners."""
         for gain_map in self.capture.gain_maps:
-            if gain_map.planes.start <= plane < gain_map.planes.stop:
-                _apply(gain_map, plane, self.planes.shape[1:], rows, columns, out)
+            if gain_map.planes.start == plane:
+                (down, sites), (across, others) = _shared(gain_map.rows, rows), _shared(gain_map.columns, columns)
+                out[down, across] *= gain_map.at(self.planes.shape[1:], sites, others)
 
 
-def _apply(gain_map: GainMap, plane: int, shape: tuple[int, ...], rows: slice, columns: slice, out: Floats) -> None:
-    """Bilinear in the grid, at each pixel's centre, and constant beyond the grid."""
-    gains = gain_map.gains[..., min(plane - gain_map.planes.start, gain_map.gains.shape[2] - 1)]
-    target = []
-    for axis, area, part in (1, gain_map.columns, columns), (0, gain_map.rows, rows):
-        first = area.start + max(-((area.start - part.start) // area.step), 0) * area.step
-        sites = np.arange(first, min(area.stop, part.stop), area.step)
-        if not sites.size:
-            return
-        place = ((sites + 0.5) / shape[axis] - gain_map.origin[axis]) / gain_map.spacing[axis]
-        before, share = np.divmod(place.clip(0, gains.shape[axis] - 1), 1)
-        low, high = (gains.take(before.astype(int) + step, axis, mode="clip") for step in (0, 1))
-        gains = low + (high - low) * np.expand_dims(share.astype(np.float32), 1 - axis)
-        target.append(slice(first - part.start, sites[-1] + 1 - part.start, area.step))
-    out[target[1], target[0]] *= gains
+def _shared(area: slice, part: slice) -> tuple[slice, NDArray]:
+    """The lines of a pitched area that lie in a window: their places in the window, and in the picture."""
+    first = area.start + max(-((area.start - part.start) // area.step), 0) * area.step
+    stop = max(min(area.stop, part.stop), first)
+    return slice(first - part.start, stop - part.start, area.step), np.arange(first, stop, area.step)

@@ -21,7 +21,7 @@ def read_strips(sensor: Sensor, starts: NDArray, unshaded: bool = True) -> NDArr
     first = columns.start + -columns.start % period
     columns = slice(first, max(first, columns.stop // period * period))
     strips = np.empty((len(sensor.planes), len(starts), 2 * period, columns.stop - first), np.float32)
-    scales = sensor.table([[[1 / sensor.span]]])
+    scales = sensor.table(1 / sensor.spans[sensor.square])
     for plane, index in np.ndindex(strips.shape[:2]):
         rows = slice(starts[index], starts[index] + 2 * period)
         sensor.level(rows, columns, plane, scales, strips[plane, index])

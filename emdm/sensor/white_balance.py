@@ -22,7 +22,7 @@ def _chosen(shot: Shot) -> NDArray:
         return np.ones(3)
     if not isinstance(mode, str):
         return np.array(mode, float)
-    if mode == "auto":
+    if mode == "auto" or metadata.auto_balance:  # some cameras record only that they would have chosen one
         if balance := gray_world(Sensor(shot.capture), shot.saturation):
             shot.notes.append("automatic white balance: {:.4g},{:.4g},{:.4g}".format(*balance))
             return np.array(balance)

@@ -2,11 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from emdm.cfa import FAMILIES
 from tests.developing import NEUTRAL, blown, light, picture
-from tests.synthetic import (
-    expose,
-    sample,
-)
+from tests.synthetic import UNDEFINED, expose, gain_map, opcode_list, sample
 
 pytestmark = pytest.mark.usefixtures("bilinear")
 
@@ -37,3 +35,36 @@ def test_for_an_editor_colors_are_unbalanced_and_clipped_stays_clipped(dng, leve
     assert_array_equal(sample(result.pixels)[:, :50], mosaic[:, :50])
     assert (result.pixels[area][..., 1] == 65535).all()
     assert_allclose(result.balance, 1 / NEUTRAL)
+
+
+@pytest.mark.parametrize("bits", [8, 16, 32])
+def test_a_negative_exposure_brings_back_every_sample_that_was_not_clipped(dng, bits):
+    ramp = np.full((40, 150, 3), 0.2)
+    ramp[..., 0] = np.linspace(0.2, 1.98, 150)  # far above the level at which green would clip
+    mosaic = expose(ramp * NEUTRAL)
+    mosaic[:6] = 65535
+    assert_allclose(light(dng(mosaic), bits=bits, exposure=-1)[10:, 1:-1], ramp[10:, 1:-1] / 2, atol=0.003)
+
+
+@pytest.mark.parametrize("pattern", [*FAMILIES.values(), None])
+def test_a_grey_ramp_stays_grey_and_rises_until_its_last_channel_clips(dng, pattern):
+    ramp = np.broadcast_to(np.geomspace(0.5, 3, 301)[:, None], (31, 301, 3))
+    samples = expose(ramp * NEUTRAL, pattern) if pattern else np.rint((ramp * NEUTRAL).clip(0, 1) * 65535).astype("u2")
+    assert_allclose(light(dng(samples, pattern), exposure=-2), np.minimum(ramp, 2) / 4, rtol=0.015)
+
+
+@pytest.mark.parametrize("color", [(0.55, 0.8, 1.1), (1.3, 0.8, 0.35), (1, 0.1, 0.05)])
+def test_no_edge_shows_where_a_color_begins_to_clip(dng, color):
+    ramp = np.geomspace(0.5, 3, 600)[:, None] * np.full((16, 1, 3), color)
+    steps = np.diff(np.log(light(dng(expose(ramp * NEUTRAL)), exposure=-2)[8]), axis=0)
+    assert steps.min() > -0.005
+    assert steps.max() < 0.04
+
+
+def test_a_blown_white_stays_white_under_gain_maps(dng):
+    gains = [gain_map([[1, gain], [1, gain]], (32, 48), first, 2) for first, gain in (((0, 0), 1.8), ((1, 1), 1.2))]
+    capture = dng(
+        np.full((32, 48), 65535, np.uint16), neutral=(1, 1, 1), tags={51009: (UNDEFINED, opcode_list(*gains))}
+    )
+    pixels = light(capture, exposure=-2)
+    assert (pixels.min(axis=2) > 0.98 * pixels.max(axis=2)).all()

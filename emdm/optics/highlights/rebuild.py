@@ -1,0 +1,71 @@
+"""Estimate what each clipped sample would have been. It is censored: it says that the light was at least that much.
+
+Brightness comes from the channels that are left, and colour from the rim of the blown area. Where none is left, the
+light goes on rising as it did at the rim, and fades to white. Samples that did not saturate are kept as they are.
+"""
+
+from math import ceil, log2
+
+import numpy as np
+
+from emdm.em.planes import Planes, lerp
+from emdm.optics.highlights.rim import PAIRS, read_rims
+from emdm.optics.highlights.sites import Repair, Sites, Surroundings, saturated, surroundings
+from emdm.sensor.clipping import Clipping
+from emdm.simd.kernel import kernel, parameters
+from emdm.simd.plane import Plane, exp2, maximum, minimum, sqrt, total, where
+from emdm.step import Shot, Step
+
+_KINSHIP = (0, 1, 0.3), (0.5, 0, 0.5), (0.3, 1, 0)  # how much each of R, G and B learns from the other two
+_LIFT, _DOUBT = 0.15, 0.55  # a guess is too low, and uncertain, by so much of the contrast round its site
+_AT_EDGE = 0.18  # the share of the rise that the outermost blown sites get
+_WHITENING = 7.0  # halvings of the colour for each stop of rise
+_HEADROOM = 2  # stops, which 16 bits can spare for a sensor of 14
+
+
+def measure(shot: Shot) -> Step | None:
+    clipping = Clipping(shot)
+    if not clipping.occurs or not (found := read_rims(shot, clipping)):
+        shot.notes.append("highlights: nothing to rebuild, as either no sample is clipped or all are")
+        return None
+    field, share = found
+    note, most = f"highlights: rebuilt {100 * share:.2g}% of the samples", np.finfo(np.float32).max
+    if shot.settings.for_editor:
+        shot.headroom = max(_HEADROOM, ceil(log2(shot.clip.max() / shot.balance.min())))
+        note += f", with {shot.headroom} stops of room"
+        most = 2.0**shot.headroom * shot.balance.min()  # for all channels alike, so that what is cut off is white
+    shot.notes.append(note)
+    (ceiling,) = parameters(np.array([most], np.float32))
+    return Repair(clipping, lambda sites, *rim: _rebuild(sites, surroundings(sites), rim[:3], rim[3], ceiling), field)
+
+
+@kernel
+def _rebuild(sites: Sites, around: Surroundings, differences: Planes, rise: Plane, ceiling: Plane) -> Planes:
+    blind = minimum(*sites.lost)
+    depth = ((around.depth**2) ** 2) ** 2
+    rise = maximum(rise, 0) * blind * (_AT_EDGE + (1 - _AT_EDGE) * depth)
+
+    bounds = [sqrt(maximum(x, 0)) for x in sites.color]
+    offsets = {pair: d for (a, b), d in zip(PAIRS, differences, strict=True) for pair, d in (((a, b), d), ((b, a), -d))}
+
+    def guess(c: int, roots: Planes, trust: Planes | None = None) -> Plane:
+        weights = {k: kinship * trust[k] if trust else kinship for k, kinship in enumerate(_KINSHIP[c]) if k != c}
+        return total((roots[k] + offsets[c, k]) * weight for k, weight in weights.items()) / sum(weights.values())
+
+    def censored(c: int, guess: Plane) -> Plane:
+        """Nearly the mean of a normal distribution round the guess, of which all below the bound is cut off."""
+        excess = guess + _LIFT * around.contrast - bounds[c]
+        return bounds[c] + sites.lost[c] * (excess + sqrt(excess**2 + (_DOUBT * around.contrast) ** 2)) / 2
+
+    # First from the intact channels, or if there are none from the highest bound. Then from those estimates too.
+    intact = [1.01 - lost for lost in sites.lost]
+    highest = [maximum(bounds[c], *(bounds[k] + offsets[c, k] for k in range(3) if k != c)) for c in range(3)]
+    roots = [censored(c, lerp(guess(c, bounds, intact), highest[c], blind)) for c in range(3)]
+    roots = [censored(c, guess(c, roots)) for c in range(3)]
+
+    white = 1 - exp2(-_WHITENING * rise)
+    color = [lerp(root, maximum(*roots), white) ** 2 * exp2(rise) for root in roots]
+    return [
+        where(saturated(light, limit) > 0, maximum(light, minimum(estimate, ceiling)), light)
+        for light, limit, estimate in zip(sites.light, sites.limit, sites.own(color), strict=True)
+    ]

@@ -1,0 +1,39 @@
+"""Blown areas are made neutral before they are demosaiced, at the level of their brightest channel.
+
+White balance lifts red and blue above the level at which green saturates, so a blown white would be magenta. Cutting
+all three off at that level would cure it, but would throw away real light. So samples are only ever raised.
+"""
+
+from emdm.em.planes import Planes, lerp
+from emdm.optics.highlights.sites import Repair, Sites
+from emdm.sensor.clipping import Clipping
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import clip, maximum, minimum, sqrt, where
+from emdm.step import Shot, Step
+
+_FADE = 0.15  # a colour is white once its dimmest channel is so far above a saturated one
+_NONE = 1e15  # above any light
+
+
+def measure(shot: Shot) -> Step | None:
+    if shot.settings.for_editor or "optics.highlights.rebuild" in shot.steps or shot.metadata.layout == "monochrome":
+        return None
+    clipping = Clipping(shot)
+    tinted = len(set(shot.clip)) > 1 or shot.green_ratio != 1 or (clipping.sensor.shaded and not shot.keeps_units)
+    return Repair(clipping, whiten) if tinted and clipping.occurs else None
+
+
+@kernel
+def whiten(sites: Sites) -> Planes:
+    color, lost = [maximum(x, 0) for x in sites.color], [share > 0.99 for share in sites.lost]
+    dimmest = minimum(*(where(gone, _NONE, x) for gone, x in zip(lost, color, strict=True)))  # of the intact channels
+    ceiling = minimum(*(where(gone, x, _NONE) for gone, x in zip(lost, color, strict=True)))
+    brightest = maximum(*color)
+    white = clip((dimmest / maximum(ceiling, 1e-9) - 1) / _FADE, 0, 1) * where(ceiling > _NONE / 2, 0, 1)
+
+    result = []
+    for c in range(3):
+        # In few natural colours is a channel far below the other two, so this leaves no edge where clipping begins.
+        least = maximum(color[c], sqrt(color[c - 1] * color[c - 2]), minimum(dimmest, brightest))
+        result.append(lerp(where(lost[c], least, sites.color[c]), brightest, white))
+    return sites.own(result)

@@ -1,4 +1,8 @@
-"""Stuck pixels, which demosaicing would spread into coloured crosses."""
+"""Stuck pixels, which demosaicing would spread into coloured crosses.
+
+A stuck sample stands far out from the others of its colour, by the measure of the noise and the detail round it. And it
+stands alone: a lens spreads real light, even a star's, over the sites next door. Pairs are found too.
+"""
 
 from dataclasses import dataclass
 
@@ -9,67 +13,111 @@ from emdm.sensor.samples import Sensor
 from emdm.simd.jit import jit
 from emdm.step import Floats, Shot, Step, Tile, Window
 
-REACH = 2  # every site of every pattern has neighbours of its own colour this near
-_RATIO = 1.25
-_MARGIN = 0.02  # of white, so that noise in the shadows is left alone
+_DEVIATIONS = 11.0  # by which a stuck sample stands out
+_HOT, _DEAD = 0.1, 0.5  # and by this share of the light round it, upward or downward
+_SPILL = 0.17  # of its excess: what a point that is blurred by 0.45 pixels gives the three dimmer sites next door
+_SPILL_DEVIATIONS = 7.0  # more than noise can feign of that
+_COUNTS = 6  # the least excess, since noise may hide below one count
 
 
 def measure(shot: Shot) -> Step | None:
-    return None if shot.metadata.layout == "other" else Defects(Sensor(shot.capture))
+    if shot.metadata.layout == "other":
+        return None
+    sensor = Sensor(shot.capture)
+    count = 2.0**-16 if shot.capture.pixels.dtype.kind == "f" else 1 / sensor.span
+    period = max(len(sensor.square[0]), 2)
+    return Defects(sensor, period, 3 if period == 4 else 2, np.float32(_COUNTS * count * shot.balance.max()))
 
 
 @dataclass(frozen=True)
 class Defects(Step):
     sensor: Sensor
+    period: int
+    near: int  # every site has several of its own colour this near
+    least: np.float32
 
     def needs(self, window: Window) -> Window:
-        return window.grown(REACH)
+        return window.grown(self.period)
 
     def apply(self, tile: Tile, window: Window) -> Tile:
+        inner, result = window.within(tile.window), tile.part(window)
         for plane, samples in enumerate(tile.planes):
-            channels = self.sensor.channels(*tile.window, plane)
-            samples[:] = mended(np.ascontiguousarray(samples), np.ascontiguousarray(channels))
-        return tile.part(window)
+            samples, suspects = np.ascontiguousarray(samples), np.ones(tile.window.shape, bool)
+            _screen(samples, self.period, self.least, suspects)
+            rows, columns = np.divmod(np.flatnonzero(suspects[inner]), window.shape[1])
+            mended, channels = np.empty(len(rows), np.float32), self.sensor.channels(*tile.window, plane)
+            sites = rows + inner.rows.start, columns + inner.columns.start
+            _mend(samples, channels, sites, self.near, self.least, mended)
+            result.planes[plane, rows, columns] = mended
+        return result
 
 
 @jit
-def mended(samples: Floats, channels: NDArray[np.uint8]) -> Floats:
-    """A copy in which each stuck sample has the mean of its own colour's neighbours.
-
-    A sample is stuck if it lies well outside the range of those neighbours. A lens spreads real detail over the sites
-    next door, so it must also stand out from these more than they do from their own surroundings.
-    """
-    rows, columns = samples.shape
-    result = samples.copy()
-    for row in range(rows):
-        for column in range(columns):
-            sample = samples[row, column]
-            low, high, total, count = 1e30, -1e30, 0.0, 0
-            for y in range(max(row - REACH, 0), min(row + REACH + 1, rows)):
-                for x in range(max(column - REACH, 0), min(column + REACH + 1, columns)):
-                    if channels[y, x] == channels[row, column] and (y != row or x != column):
-                        low, high = min(low, samples[y, x]), max(high, samples[y, x])
-                        total, count = total + samples[y, x], count + 1
-                if count and low / _RATIO - _MARGIN <= sample <= high * _RATIO + _MARGIN:
-                    break
-            else:
-                if count and not _is_shared(samples, channels, row, column, sample - total / count):
-                    result[row, column] = total / count
-    return result
+def _top_two(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    first, second = max(a, b), max(c, d)
+    return max(first, second), max(min(first, second), max(min(a, b), min(c, d)))
 
 
 @jit
-def _is_shared(samples: Floats, channels: NDArray[np.uint8], row: int, column: int, excess: float) -> bool:
-    """Whether the four sites next door show, on average, a quarter of that excess over their own colour's level."""
-    rows, columns = samples.shape
-    shared = 0.0
-    for y, x in (row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1):
-        if 0 <= y < rows and 0 <= x < columns:
-            total, count = 0.0, 0
-            for v in range(max(row - REACH, 0), min(row + REACH + 1, rows)):
-                for u in range(max(column - REACH, 0), min(column + REACH + 1, columns)):
-                    if channels[v, u] == channels[y, x] and abs(v - row) + abs(u - column) > 1:
-                        total, count = total + samples[v, u], count + 1
-            if count:
-                shared += samples[y, x] - total / count
-    return shared / excess > 1
+def _screen(samples: Floats, period: int, least: np.float32, suspects: NDArray[np.bool_]) -> None:
+    """One vectorised pass clears nearly every site, by the eight that lie a period away. Those at the edge stay."""
+    for row in range(period, len(samples) - period):
+        above, level, below = samples[row - period], samples[row], samples[row + period]
+        north, here, south = above[period:], level[period:], below[period:]
+        north_east, east, south_east = north[period:], here[period:], south[period:]
+        found = suspects[row, period:]
+        for x in range(len(east)):
+            a, b, c, d = above[x], north[x], north_east[x], level[x]
+            e, f, g, h = east[x], below[x], south[x], south_east[x]
+            high = _top_two(*_top_two(a, b, c, d), *_top_two(e, f, g, h))[1]
+            low = -_top_two(*_top_two(-a, -b, -c, -d), *_top_two(-e, -f, -g, -h))[1]
+            room = np.float32(2.5) * (high - low) + least
+            found[x] = (here[x] - high > room) | (low - here[x] > room)
+
+
+@jit
+def _mend(
+    samples: Floats, channels: NDArray, sites: tuple[NDArray, ...], near: int, least: np.float32, out: Floats
+) -> None:
+    """For each of those sites its sample, or if it is stuck the mean of its colour round it."""
+    height, width = samples.shape
+    totals, counts, highest, lowest, means = np.empty(3), np.empty(3), np.empty(3), np.empty(3), np.empty(3)
+    for n in range(len(out)):
+        row, column = sites[0][n], sites[1][n]
+        down = range(max(row - near, 0), min(row + near + 1, height))
+        across = range(max(column - near, 0), min(column + near + 1, width))
+        out[n] = sample = samples[row, column]
+
+        # Each colour's mean: not next door, where light may have spilt, and without the extremes, which may be stuck.
+        for c in range(3):
+            totals[c], counts[c], highest[c], lowest[c] = 0, 0, -1e30, 1e30
+        for y in down:
+            for x in across:
+                if abs(y - row) + abs(x - column) > 1:
+                    c, other = channels[y, x], samples[y, x]
+                    totals[c], counts[c] = totals[c] + other, counts[c] + 1
+                    highest[c], lowest[c] = max(highest[c], other), min(lowest[c], other)
+        for c in range(3):
+            means[c] = (totals[c] - highest[c] - lowest[c]) / (counts[c] - 2) if counts[c] > 2 else lowest[c]
+        mean = means[channels[row, column]]
+        excess = sample - mean
+
+        # The deviation from those, and the excess next door. Each leaves out its worst site.
+        squares = worst = most = spill = 0.0
+        for y in down:
+            for x in across:
+                off, distance = samples[y, x] - means[channels[y, x]], abs(y - row) + abs(x - column)
+                if distance > 1:
+                    squares, worst = squares + off**2, max(worst, off**2)
+                elif distance == 1 and counts[channels[y, x]]:
+                    off *= 1 if excess > 0 else -1
+                    spill, most = spill + off, max(most, off)
+        area = len(down) * len(across)
+        if area < (2 * near + 1) ** 2:  # at the picture's edge, a pair may be the end of a line
+            worst = 0.0
+        deviation = (max(squares - worst, 0) / max(area - 10, 1)) ** 0.5
+
+        far_out = abs(excess) > max(_DEVIATIONS * deviation, (_HOT if excess > 0 else _DEAD) * mean, least)
+        alone = spill - most < min(_SPILL * abs(excess), _SPILL_DEVIATIONS * deviation + least)
+        if far_out and alone and counts[channels[row, column]]:
+            out[n] = mean

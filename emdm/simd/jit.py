@@ -30,6 +30,11 @@ def jit(function: Function) -> Function:
     return dispatcher
 
 
+def inlined(function: Function) -> Function:
+    """A helper that is compiled into each of its callers, with the constants that they give it."""
+    return numba.njit(inline="always")(function)
+
+
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Like `numba.cfunc`: compiled now, with an `address` for other kernels and a `ctypes` form for Python."""
     compiled: Any = CFunc(function, sigutils.normalize_signature(signature), {}, {"error_model": "numpy"})

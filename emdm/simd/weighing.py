@@ -6,6 +6,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from emdm.simd.vectors import F32, I64, Vectors
+
 LANES = 8
 
 
@@ -13,40 +15,32 @@ LANES = 8
 def weighted_sum(_: Any, block: Any, stride: Any, down: Any, rows: Any, across: Any, columns: Any) -> Any:
     """Σ down[i]·across[j]·block[i, j], where the three are addresses of floats.
 
-    The block's rows are `stride` bytes apart. There is an even number of them, and `columns` is a multiple of LANES.
+    The block's rows are `stride` bytes apart, and `columns` is a multiple of LANES.
     """
 
     def emit(_context: Any, builder: ir.IRBuilder, _signature: Any, args: Any) -> ir.Value:
         block, stride, down, rows, across, columns = args
-        single, word, fast = ir.FloatType(), stride.type, ("contract",)
-        vector, lanes = ir.VectorType(single, LANES), ir.VectorType(ir.IntType(32), LANES)
+        v = Vectors(builder, LANES)
 
-        def load(kind: ir.Type, address: ir.Value, index: ir.Value, step: ir.Value) -> ir.Value:
-            pointer = builder.inttoptr(builder.add(address, builder.mul(index, step)), kind.as_pointer())
-            return builder.load(pointer, align=4)
+        def at(address: ir.Value, index: ir.Value, step: ir.Value | None = None) -> ir.Value:
+            return builder.add(address, builder.mul(index, step or I64(4)))
+
+        def load(kind: ir.Type, address: ir.Value) -> ir.Value:
+            return builder.load(builder.inttoptr(address, kind.as_pointer()), align=4)
 
         def add_product(total: ir.Value, a: ir.Value, b: ir.Value) -> None:
-            builder.store(builder.fadd(builder.load(total), builder.fmul(a, b, flags=fast), flags=fast), total)
+            builder.store(v.op_add(builder.load(total), v.op_mul(a, b)), total)
 
-        total = cgutils.alloca_once_value(builder, vector(0.0))
-        with cgutils.for_range_slice(builder, word(0), columns, word(LANES)) as (column, _):
-            start = builder.add(block, builder.mul(column, word(4)))
-            halves = [
-                cgutils.alloca_once_value(builder, vector(0.0)) for _ in range(2)
-            ]  # which do not wait for each other
-            with cgutils.for_range_slice(builder, word(0), rows, word(2)) as (pair, _):
-                for offset, half in enumerate(halves):
-                    row = builder.add(pair, word(offset))
-                    weight = builder.insert_element(vector(ir.Undefined), load(single, down, row, word(4)), word(0))
-                    add_product(
-                        half, builder.shuffle_vector(weight, weight, lanes(0)), load(vector, start, row, stride)
-                    )
-            add_product(total, builder.fadd(*map(builder.load, halves)), load(vector, across, column, word(4)))
+        total = cgutils.alloca_once_value(builder, v.constant(0.0))
+        with cgutils.for_range_slice(builder, I64(0), columns, I64(LANES)) as (column, _):
+            sums = cgutils.alloca_once_value(builder, v.constant(0.0))
+            with cgutils.for_range(builder, rows) as row:
+                values = load(v.of(F32), at(at(block, column), row.index, stride))
+                add_product(sums, v.broadcast(load(F32, at(down, row.index))), values)
+            add_product(total, builder.load(sums), load(v.of(F32), at(across, column)))
         folded = builder.load(total)
         for distance in 4, 2, 1:
-            folded = builder.fadd(
-                folded, builder.shuffle_vector(folded, folded, lanes([n ^ distance for n in range(LANES)]))
-            )
-        return builder.extract_element(folded, word(0))
+            folded = v.op_add(folded, v.shuffle(folded, folded, (lane ^ distance for lane in range(LANES))))
+        return builder.extract_element(folded, I64(0))
 
     return types.float32(*[types.int64] * 6), emit

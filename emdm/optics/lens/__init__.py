@@ -23,7 +23,7 @@ def measure(shot: Shot) -> Step | None:
     if not opcodes:
         return None
     metadata, geometry = shot.metadata, Geometry(opcodes, shot.metadata.pixel_aspect)
-    warps = [opcode for opcode in opcodes if isinstance(opcode, Warp)]
+    warps = _warps(opcodes)
     # Aberration is corrected once: if that was done on the mosaic, all colours now lie where green does.
     apart = not shot.aberration and metadata.layout != "monochrome" and any(len(set(w.planes)) > 1 for w in warps)
     planes = range(3) if apart else [GREEN]
@@ -42,7 +42,9 @@ def measure(shot: Shot) -> Step | None:
 
 
 def _chosen(shot: Shot) -> Sequence[LensOpcode]:
-    mode, stated = shot.settings.lens, shot.metadata.lens_opcodes
+    """A flat frame or a gain map has evened out the corners already."""
+    mode = shot.settings.lens
+    stated: Sequence[LensOpcode] = shot.metadata.lens_opcodes
     if mode == "auto" and not stated:
         from emdm.optics.lens.profile import find_profile
 
@@ -50,10 +52,10 @@ def _chosen(shot: Shot) -> Sequence[LensOpcode]:
         if isinstance(profile, str):
             shot.notes.append(f"no lens correction: {profile}")
             return ()
-        # A gain map has evened out the corners already.
-        opcodes = [op for op in profile.opcodes if not (isinstance(op, Vignette) and shot.capture.gain_maps)]
+        opcodes = _warps(profile.opcodes) if shot.settings.flat or shot.capture.gain_maps else profile.opcodes
         shot.notes += [f"{op.name} corrected by Lensfun's profile of the {profile.name}" for op in opcodes]
         return opcodes
+    stated = _warps(stated) if shot.settings.flat else stated
     wanted = [op for op in stated if mode == "auto" or (mode == "required" and not op.optional)]
     shot.unapplied = tuple(op for op in stated if op not in wanted)
     shot.notes += [f"applied the file's {op.name}" for op in wanted]
@@ -63,6 +65,10 @@ def _chosen(shot: Shot) -> Sequence[LensOpcode]:
         else:
             shot.warnings.append(f"the file needs its {op.name}, which --lens none leaves out")
     return wanted
+
+
+def _warps(opcodes: Sequence[LensOpcode]) -> list[Warp]:
+    return [opcode for opcode in opcodes if isinstance(opcode, Warp)]
 
 
 @dataclass(frozen=True)

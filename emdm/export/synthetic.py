@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture.capture import Tag
+from emdm.capture.color import COLOR_SPACES
 from emdm.cfa import FAMILY_NAMES, Pattern
 from emdm.export import dng, exif, raster
 from emdm.export.ifd import BYTE, DOUBLE, Code, Directory, longs, rationals, serialize, shorts, text
@@ -57,7 +58,7 @@ def mosaic_dng(
     fields: Directory = {
         **image.fields,
         **dng.identity(f"emdm {model}"),
-        **dng.daylight_matrix(),
+        **dng.daylight_matrix(np.diag(neutral) @ np.linalg.inv(COLOR_SPACES["srgb"].to_xyz())),
         Code.Make: text("emdm"),
         Code.Model: text(model),
         **exif.software(),

@@ -1,0 +1,57 @@
+"""The step that takes the aberration out of a mosaic."""
+
+from functools import cache
+from math import ceil, inf
+
+import numpy as np
+
+from emdm.em.planes import Mosaic
+from emdm.optics.aberration.colors import realigned
+from emdm.optics.aberration.samples import Samples, file_samples
+from emdm.optics.aberration.shifts import MOST, Shifts
+from emdm.simd.kernel import Buffer
+from emdm.simd.stream import STRIDE, Stream
+from emdm.step import Shot, Step, Tile, Window
+
+_CELLS = 192  # along the longer side. The shift is constant in each, and a hundredth of the corner's from the next
+_ROWS = 400  # at a time; more would waste less on their overlap, and take more memory
+
+
+class Realign(Step):
+    largest = inf, STRIDE
+
+    def __init__(self, shot: Shot, shifts: Shifts) -> None:
+        self._channels, self._stream, shape = shot.channels, _stream(), shot.metadata.shape
+        self._cell = ceil(max(shape) / _CELLS)
+        middles = np.ix_(*(np.arange(0, length, self._cell) + (self._cell - 1) / 2 for length in shape))
+        self._shifts = np.array(shifts.at(*middles).transpose(2, 3, 0, 1).clip(-MOST, MOST), np.float32, order="C")
+        self._margin = self._stream.reach + ceil(np.abs(self._shifts).max())
+
+    def needs(self, window: Window) -> Window:
+        return window.grown(self._margin)
+
+    def apply(self, tile: Tile, window: Window) -> Tile:
+        tile, result = tile.mirrored(self.needs(window)), Tile.empty(window, 1)
+        rows = ceil(window.shape[0] / ceil(window.shape[0] / _ROWS))
+        for top in range(window.rows.start, window.rows.stop, rows):
+            band = Window(slice(top, top + rows), window.columns) & window
+            result.part(band).planes[:] = self._realigned(tile.part(self.needs(band)), band).planes
+        return result
+
+    def _realigned(self, tile: Tile, band: Window) -> Tile:
+        inner, channels = band.grown(self._stream.reach), np.ascontiguousarray(self._channels(tile.window))
+        cells = [
+            (np.arange(part.start, part.stop) // self._cell).clip(0, count - 1)
+            for part, count in zip(tile.window, self._shifts.shape, strict=False)
+        ]
+        inputs, out = Tile.empty(inner, 9).planes, Tile.empty(inner, 1)
+        inputs[0], inputs[1:] = tile.part(inner).planes[0], 0
+        file_samples(np.ascontiguousarray(tile.planes[0]), channels, self._shifts, *cells, inputs[1:])
+        self._stream.run(inputs, channels[inner.within(tile.window)], out.planes)
+        return out.part(band)
+
+
+@cache
+def _stream() -> Stream:
+    mosaic, (red, blue) = Mosaic(Buffer(), Buffer()), (Samples(*(Buffer() for _ in Samples._fields)) for _ in range(2))
+    return Stream([mosaic.y, *red, *blue], mosaic.channel, [realigned(mosaic, [red, blue])])

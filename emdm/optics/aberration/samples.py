@@ -1,0 +1,102 @@
+"""Red and blue samples, at the places in the scene that they saw.
+
+Each is filed under the nearest pixel of green's picture, with the fraction of a pixel that is left over. From there on
+neither the size of the shift nor the filter's layout plays any part.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdm.em.planes import ACROSS, AXES, DOWN, GREEN, Offset, around, bend, box, slope, toward
+from emdm.simd.jit import jit
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import Plane, total
+from emdm.step import Floats
+
+_NEIGHBORS = 0.68, 0.25, 0.08  # the weights of samples 1, 2 and 3 pixels away, along each axis
+
+
+class Samples(NamedTuple):
+    """Of one colour. Every plane is 0 at a pixel that has no sample."""
+
+    y: Plane
+    known: Plane  # 1
+    down: Plane  # from the pixel to the sample's place: -0.5 to 0.5
+    across: Plane
+
+    def of(self, x: Plane) -> Plane:
+        """A picture's value at each sample's place, by Taylor's series."""
+        value = x + self.down * self.across * 0.6 * slope(derivative(x, ACROSS), DOWN)
+        for step, d in zip((self.across, self.down), AXES, strict=True):
+            value += step * (derivative(x, d) + step * curvature(x, d))
+        return self.known * value
+
+
+def derivative(x: Plane, d: Offset) -> Plane:
+    """These taps, and those of `curvature`, suit half a pixel's step on photographs, not a vanishing one."""
+    return 0.726 * slope(x, d) - 0.128 * (toward(x, d, 2) - toward(x, d, -2))
+
+
+def curvature(x: Plane, d: Offset) -> Plane:
+    """Half the second derivative."""
+    return 0.909 * bend(x, d) - 0.145 * bend(x, d, 2)
+
+
+@jit
+def file_samples(
+    mosaic: Floats, channels: NDArray[np.uint8], shifts: Floats, rows: NDArray, columns: NDArray, planes: Floats
+) -> None:
+    """Write red's `Samples` and then blue's into zeroed planes, which lie in the middle of the mosaic.
+
+    The shift of the site (i, j) is `shifts[rows[i], columns[j], color]`.
+    """
+    _, height, width = planes.shape
+    margin = (len(rows) - height) // 2
+    for row in range(len(rows)):
+        for column in range(len(columns)):
+            if channels[row, column] != GREEN:
+                color = channels[row, column] // 2
+                down, across = (
+                    shifts[rows[row], columns[column], color, 0],
+                    shifts[rows[row], columns[column], color, 1],
+                )
+                i, j = row - margin - int(np.rint(down)), column - margin - int(np.rint(across))
+                if 0 <= i < height and 0 <= j < width:
+                    planes[4 * color, i, j] = mosaic[row, column]
+                    planes[4 * color + 1, i, j] = 1
+                    planes[4 * color + 2, i, j] = np.rint(down) - down
+                    planes[4 * color + 3, i, j] = np.rint(across) - across
+
+
+@kernel
+def misses(samples: Samples, x: Plane) -> Plane:
+    """By how much each sample exceeds a picture."""
+    return samples.y - samples.of(x)
+
+
+def gathered(x: Plane) -> Plane:
+    """The weighted sum of the samples' values round each pixel. That of `known` turns it into a mean."""
+    return _gathered_along(_gathered_along(x, ACROSS), DOWN)
+
+
+@kernel
+def _gathered_along(x: Plane, d: Offset) -> Plane:
+    return x + total(tap * around(x, d, n) for n, tap in enumerate(_NEIGHBORS, 1))
+
+
+def detail(x: Plane, known: Plane, mass: Plane) -> tuple[Plane, Plane]:
+    """By how much each sample's value exceeds the mean of its neighbours', and the square of that."""
+    return _detail(x, gathered(x), known, mass)
+
+
+@kernel
+def _detail(x: Plane, sums: Plane, known: Plane, mass: Plane) -> tuple[Plane, Plane]:
+    excess = known * (x * mass - sums) / (mass - known + 1e-3)
+    return excess, excess**2
+
+
+def nearby(x: Plane) -> Plane:
+    """A mean over 7×7 pixels."""
+    return box(box(x, 1), 2)

@@ -1,5 +1,6 @@
 """The camera's own look, and the previews that it must cope with."""
 
+from colorsys import rgb_to_hsv
 from dataclasses import replace
 
 import numpy as np
@@ -128,7 +129,9 @@ def test_colors_that_the_preview_lacks_stay_sensible(dng):
     light = LIGHT.mean(axis=2, keepdims=True) * (0.5, 1, 0.3)
     light[:, :30] = (0.3, 0.05, 0.04)  # outside the square that the preview shows
     capture = shoot(dng, light, finished(light)[:, 50:250])
-    assert_allclose(*(codes(capture, look=name)[100, 15] for name in ("camera", "standard")), atol=0.08)
+    fitted, standard = (rgb_to_hsv(*codes(capture, look=name)[100, 15]) for name in ("camera", "standard"))
+    assert fitted[0] == pytest.approx(standard[0], abs=5 / 360)
+    assert fitted[1] == pytest.approx(standard[1], abs=0.1)
 
 
 def test_a_monochrome_sensor_gets_the_curve(dng):

@@ -62,7 +62,6 @@ def fit_style(standard: Style, patches: Patches, free_balance: bool) -> Fit:
         return _OUTLIER**2 * weights @ np.log1p(squares / _OUTLIER**2) + unknowns @ penalty @ unknowns
 
     unknowns = model.first_guess(free_balance)
-    lowest = cost(unknowns)
     for _ in range(_ROUNDS):  # Gauss and Newton's
         now = model.rendered(unknowns)
         nudged = [model.rendered(unknowns + _NUDGE * way) - now for way in np.eye(len(unknowns))[free]]
@@ -70,17 +69,14 @@ def fit_style(standard: Style, patches: Patches, free_balance: bool) -> Fit:
         weighted = effects * np.tile(weights / (1 + ((now - target) ** 2).sum(axis=0) / _OUTLIER**2), 3).astype("f4")
         step, pull = np.zeros_like(unknowns), weighted @ (target - now).ravel() - (penalty @ unknowns)[free]
         step[free] = np.linalg.solve(weighted @ effects.T + penalty[free, free], pull)
-        trials = [unknowns + step * share / max(np.abs(step).max(), 1) for share in (1.5, 1, 0.4, 0.1)]
-        before, (lowest, unknowns) = lowest, min([(lowest, unknowns), *((cost(t), t) for t in trials)], key=_first)
-        if lowest > 0.99 * before:
+        trials = [unknowns + step * share / max(np.abs(step).max(), 1) for share in (0, 0.1, 0.4, 1, 1.5)]
+        costs = np.array([cost(trial) for trial in trials])
+        unknowns = trials[costs.argmin()]
+        if costs.min() > 0.99 * costs[0]:
             break
     style, balance, corners = model.parts(unknowns)
     errors = np.linalg.norm(model.rendered(unknowns) - target, axis=0)
     return Fit(replace(style, corners=float(np.median(corners))), balance, errors)
-
-
-def _first(pair: tuple[float, NDArray]) -> float:
-    return pair[0]
 
 
 def lab(light: NDArray, space: ColorSpace = SRGB) -> NDArray:
@@ -114,7 +110,7 @@ class _Model:
         """The exposure, and perhaps the balance, at which the typical patch comes out right."""
         unknowns, usable = np.zeros(self._parts[-1].stop), self.patches.weights > 0
         shown = np.linalg.solve(self._output, self.patches.shown[:, usable])
-        wanted = np.linalg.solve(self.standard.to_srgb, np.interp(shown, self.standard.curve, LIGHT).clip(max=1))
+        wanted = np.linalg.solve(self.standard.matrix, np.interp(shown, self.standard.curve, LIGHT).clip(max=1))
         seen = self.standard.gain * self.patches.seen[:, usable]
         red, green, blue = np.median(np.log2(wanted.clip(1e-4) / seen.clip(1e-4)), axis=1)
         unknowns[0], unknowns[-2:] = green, (red - green, blue - green) if free_balance else 0

@@ -9,7 +9,7 @@ from emdm.simd.jit import jit
 from emdm.step import Floats
 
 _NODES = 8193
-_ZERO, _ONE = np.float32(0), np.float32(1)
+_ZERO, _ONE, _NEXT = np.float32(0), np.float32(1), np.uint64(1)
 
 
 class Grade:
@@ -49,35 +49,38 @@ def _within(table: Table, codes: NDArray) -> NDArray:
 
 
 @jit
-def _cell(share: np.float32, nodes: int) -> tuple[int, np.float32]:
-    """The node below a share of an axis, and the way to the next."""
+def _cell(share: np.float32, nodes: int) -> tuple[np.uint64, np.float32]:
+    """The node below a share of an axis, and the way to the next. An unsigned index needs no test for wrapping."""
     place = min(max(share, _ZERO), _ONE) * np.float32(nodes - 1)
-    node = max(min(int(place), nodes - 2), 0)
-    return node, place - np.float32(node)
+    node = min(np.floor(place), np.float32(nodes - 2))
+    return np.uint64(np.int32(node)), place - node
 
 
 @jit
 def _through_table(shares: Floats, table: Floats) -> None:
     for n in range(len(shares)):
         node, along = _cell(shares[n], len(table))
-        shares[n] = table[node] + along * (table[node + 1] - table[node])
+        shares[n] = table[node] + along * (table[node + _NEXT] - table[node])
 
 
 @jit
 def _through_lattice(rgb: Floats, lattice: Floats) -> None:
     """Tetrahedral interpolation, which keeps greys grey: along the cell's edges, the axis with most to go first."""
-    size = len(lattice)
+    size, entries = len(lattice), lattice.reshape(-1, 3)
+    line, layer = np.uint64(size), np.uint64(size * size)
     for n in range(rgb.shape[1]):
         (r, red), (g, green), (b, blue) = _cell(rgb[0, n], size), _cell(rgb[1, n], size), _cell(rgb[2, n], size)
         most, least = max(red, green, blue), min(red, green, blue)
-        middle = red + green + blue - most - least
-        # Where two are equal, the corner between them has no weight.
-        second = b + (blue == most), g + (green == most), r + (red == most)
-        third = b + (blue > least), g + (green > least), r + (red > least)
+        middle = max(min(red, green), min(max(red, green), blue))
+        first = r + g * line + b * layer
+        last = first + _NEXT + line + layer
+        # Sums, since a branch would be guessed wrongly. Where two axes tie, the corner between them has no weight.
+        second = first + np.uint64(red == most) + np.uint64(green == most) * line + np.uint64(blue == most) * layer
+        third = first + np.uint64(red > least) + np.uint64(green > least) * line + np.uint64(blue > least) * layer
         for channel in range(3):
             rgb[channel, n] = (
-                (_ONE - most) * lattice[b, g, r, channel]
-                + (most - middle) * lattice[(*second, channel)]
-                + (middle - least) * lattice[(*third, channel)]
-                + least * lattice[b + 1, g + 1, r + 1, channel]
+                (_ONE - most) * entries[first, channel]
+                + (most - middle) * entries[second, channel]
+                + (middle - least) * entries[third, channel]
+                + least * entries[last, channel]
             )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +15,7 @@ from emdm.render.look.flavor import add_flavor
 from emdm.render.look.gamut import PROPHOTO, SRGB, conversion, into_gamut, mix
 from emdm.step import Floats
 
-TYPICAL_BASELINE = 0.25  # stops, for a camera's file that states none
+_TO_PROPHOTO, _FROM_PROPHOTO = conversion(SRGB, PROPHOTO), conversion(PROPHOTO, SRGB)
 
 
 @dataclass(frozen=True)
@@ -27,50 +26,33 @@ class Style:
     """
 
     gain: float  # the exposure
-    matrix: NDArray  # from white-balanced camera colours to linear sRGB, or to ProPhoto RGB if there are tables
-    tables: tuple[Floats, Floats] | None  # see `hues`
+    matrix: NDArray  # from white-balanced camera colours to linear sRGB
+    table: Floats | None  # see `hues`
     curve: NDArray  # see `tone`
     flavor: NDArray | None = None  # see `add_flavor`
-    twist: float = 0.0  # see `tone.tone`
+    twist: float = 0.0  # see `tone.apply_curve`
     corners: float = 1.0  # by how much the camera's cure for dark corners brightened the picture as a whole
 
     @classmethod
     def standard(cls, metadata: Metadata) -> Style:
         """It rests on what the file states, and never on what the picture shows."""
-        profile, stops = metadata.profile or Profile(), metadata.baseline_exposure
-        if stops is None:  # a profile's own curve was made for the exposure that its file states
-            stops = 0.0 if metadata.bare or profile.tone_curve is not None else TYPICAL_BASELINE
+        # Cameras that state no baseline lie on both sides of 0: old ones up to a stop below, new ones a little above.
+        profile, gain = metadata.profile or Profile(), 2 ** (metadata.baseline_exposure or 0.0)
         curve = tone.standard_curve() if profile.tone_curve is None else tone.curve_through(profile.tone_curve)
         choices = profile.forward_matrix, metadata.camera_to_xyz, SRGB.to_xyz(D50)
         to_xyz = next(matrix for matrix in choices if matrix is not None)
-        tables = None
-        if profile.hue_table or profile.look_table:
-            tables = hues.prepared(profile.hue_table, 2**stops), hues.prepared(profile.look_table)
-        matrix = np.linalg.solve((PROPHOTO if tables else SRGB).to_xyz(D50), to_xyz)
-        return cls(2**stops, matrix, tables, curve)
+        return cls(gain, np.linalg.solve(SRGB.to_xyz(D50), to_xyz), hues.hue_table(profile, gain), curve)
 
     def apply(self, rgb: Floats, output: NDArray) -> None:
         """Render camera colours (3, pixels) in place. `output` is the matrix from sRGB to the primaries wanted."""
-        if self.tables:
+        if self.table is None:
             mix(rgb, self.gain * self.matrix)
-            hues.shift_hues(rgb, *self.tables)
-        mix(rgb, _FROM_PROPHOTO if self.tables else self.gain * self.matrix)
+        else:
+            mix(rgb, self.gain * _TO_PROPHOTO @ self.matrix)
+            hues.shift_hues(rgb, self.table)
+            mix(rgb, _FROM_PROPHOTO)
         if self.flavor is not None:
             add_flavor(rgb, self.flavor)
-        curved = np.empty_like(rgb)
-        tone.look_up(rgb.reshape(-1), self.curve.astype(np.float32), curved.reshape(-1))
-        tone.tone(rgb, curved, np.float32(self.twist), self._white)
+        tone.apply_curve(rgb, self.curve, self.twist)
         mix(rgb, output)
         into_gamut(rgb)
-
-    @property
-    def to_srgb(self) -> NDArray:
-        """The matrix from the camera's colours, without the tables and the flavour."""
-        return _FROM_PROPHOTO @ self.matrix if self.tables else self.matrix
-
-    @cached_property
-    def _white(self) -> np.float32:
-        return np.float32(tone.reaching(self.curve, 0.98))
-
-
-_FROM_PROPHOTO = conversion(PROPHOTO, SRGB)

@@ -69,35 +69,41 @@ def with_shoulder(curve: NDArray, white: float) -> NDArray:
     return np.interp(np.minimum(LIGHT, knee) * 2**squeezed, LIGHT, curve)
 
 
-@jit
-def look_up(light: Floats, curve: Floats, out: Floats) -> None:
-    """The curve's value for each light. Below the first node, and so for negative light, that is the first value."""
-    bits = light.view(np.int32)
-    for n in range(len(light)):
-        place = np.uint32(min(max(bits[n] - _FIRST_BITS, 0), ((_NODES - 1) << _FRACTION_BITS) - 1))
-        node = np.uint32(place >> _FRACTION_BITS)
-        along = np.float32(place & ((1 << _FRACTION_BITS) - 1)) * np.float32(2.0**-_FRACTION_BITS)
-        out[n] = curve[node] + along * (curve[np.uint32(node + 1)] - curve[node])
+def apply_curve(rgb: Floats, curve: NDArray, twist: float) -> None:
+    """To colours (3, pixels).
 
-
-@jit
-def tone(rgb: Floats, curved: Floats, twist: np.float32, white: np.float32) -> None:
-    """Finish colours (3, pixels), given each channel's value on the curve.
-
-    The highest and the lowest channel take theirs. The middle one keeps its place between them, and so the hue stays.
-    A camera curves that one too: `twist` is the share of that, which ends before the highlights would turn yellow or
-    cyan. Light far beyond `white` pales, so that a coloured lamp has a shape and not a flat core.
+    The highest and the lowest channel take their values on the curve. The middle one keeps its place between them, and
+    so the hue stays. A camera curves that one too: `twist` is the share of that, which ends before highlights would
+    turn yellow or cyan. Light far beyond white pales, so that a coloured lamp has a shape and not a flat core.
     """
+    curved = np.empty_like(rgb)
+    _look_up(rgb.view(np.int32).reshape(-1), curve.astype(np.float32), curved.reshape(-1))
+    _combine(rgb, curved, np.float32(twist), np.float32(reaching(curve, 0.98)))
+
+
+@jit
+def _look_up(bits: NDArray[np.int32], curve: Floats, out: Floats) -> None:
+    """Below the first node, and so for negative light, the curve has its first value."""
+    for n in range(len(bits)):
+        place = min(max(bits[n] - _FIRST_BITS, 0), ((_NODES - 1) << _FRACTION_BITS) - 1)
+        node = place >> _FRACTION_BITS
+        along = np.float32(place & ((1 << _FRACTION_BITS) - 1)) * np.float32(2.0**-_FRACTION_BITS)
+        out[n] = curve[node] + along * (curve[node + 1] - curve[node])
+
+
+@jit
+def _combine(rgb: Floats, curved: Floats, twist: np.float32, white: np.float32) -> None:
     for n in range(rgb.shape[1]):
-        high, low = max(rgb[0, n], rgb[1, n], rgb[2, n]), min(rgb[0, n], rgb[1, n], rgb[2, n])
-        top, bottom = max(curved[0, n], curved[1, n], curved[2, n]), min(curved[0, n], curved[1, n], curved[2, n])
+        red, green, blue = rgb[0, n], rgb[1, n], rgb[2, n]
+        own_red, own_green, own_blue = curved[0, n], curved[1, n], curved[2, n]
+        high, low = max(red, green, blue), min(red, green, blue)
+        top, bottom = max(own_red, own_green, own_blue), min(own_red, own_green, own_blue)
         gain = (top - bottom) / max(high, _TINY)  # for negative channels: colours that only a wider gamut holds
-        bottom += gain * min(low, _ZERO)
-        slope = (top - bottom) / max(high - low, _TINY)
-        share = twist * (_ONE - top * top * top * top)
+        slope = (top - bottom - gain * min(low, _ZERO)) / max(high - low, _TINY)
         excess = max(high / white - np.float32(0.6), _ZERO)
         kept = _ONE / (_ONE + excess * excess * np.float32(1 / 16))
-        for channel in range(3):
-            straight = bottom + slope * (rgb[channel, n] - low)
-            twisted = curved[channel, n] + gain * min(rgb[channel, n], _ZERO)
-            rgb[channel, n] = top + kept * (straight + share * (twisted - straight) - top)
+        twisted = kept * twist * (_ONE - top * top * top * top)
+        straight = (kept - twisted) * slope
+        rgb[0, n] = top - straight * (high - red) - twisted * (top - own_red - gain * min(red, _ZERO))
+        rgb[1, n] = top - straight * (high - green) - twisted * (top - own_green - gain * min(green, _ZERO))
+        rgb[2, n] = top - straight * (high - blue) - twisted * (top - own_blue - gain * min(blue, _ZERO))

@@ -25,6 +25,7 @@ _ESSENTIAL = 0x80
 
 
 def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
+    picture = icc.in_color(picture)
     plain = dict(split(_compress(picture, encoding.quality or _LOSSLESS, jobs)))
     meta = dict(split(plain[b"meta"][4:]))
     properties = [box(*pair) for pair in split(dict(split(meta[b"iprp"]))[b"ipco"])]
@@ -46,23 +47,17 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
     return Unsealed(head, list(body.values()))
 
 
-def _compress(picture: Picture, quality: int, jobs: int) -> bytes:
+def _compress(picture: Picture, quality: int, jobs: int) -> bytes | bytearray:
     """AV1 has at most 12 bits. More decoders take 10, which is enough unless the curve is straight."""
-    pixels, lossless = picture.pixels, quality == _LOSSLESS
-    bits = 8 if pixels.itemsize == 1 else 12 if lossless or picture.curve == LINEAR else 10
-    gray = pixels.ndim == 2
-    # imagecodecs would ignore the quality of a single plane.
-    samples = np.empty(pixels.shape if lossless else (*pixels.shape[:2], 3), pixels.dtype)
-    scale = ((1 << bits) - 1) / np.iinfo(pixels.dtype).max
+    pixels = picture.pixels
+    bits = 8 if pixels.itemsize == 1 else 12 if quality == _LOSSLESS or picture.curve == LINEAR else 10
+    samples, scale = np.empty(pixels.shape, pixels.dtype), ((1 << bits) - 1) / np.iinfo(pixels.dtype).max
     for rows in bands(pixels):
         picture.wait(rows.stop)
-        np.atleast_3d(samples[rows])[:] = np.rint(scale * np.atleast_3d(pixels[rows]))
+        samples[rows] = np.rint(scale * pixels[rows])
     threads = max(jobs, 2)  # libaom gives other bytes on one thread than on any greater number
-    layout = "yuv400" if gray else "yuv444"
-    return bytes(
-        imagecodecs.avif_encode(
-            samples, quality, speed=_SPEED, bitspersample=bits, pixelformat=layout, numthreads=threads
-        )
+    return imagecodecs.avif_encode(
+        samples, quality, speed=_SPEED, bitspersample=bits, pixelformat="yuv444", numthreads=threads
     )
 
 

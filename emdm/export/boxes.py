@@ -19,7 +19,7 @@ def full_box(name: bytes, *content: Buffer, version: int = 0) -> bytes:
     return box(name, bytes([version, 0, 0, 0]), *content)
 
 
-def split(data: Buffer) -> Iterator[tuple[bytes, memoryview]]:
+def split(data: Buffer | bytearray) -> Iterator[tuple[bytes, memoryview]]:
     """The name and content of each box in what an encoder has made."""
     rest = memoryview(data)
     while rest:

@@ -4,6 +4,7 @@ LittleCMS, as imagecodecs and Pillow offer it, takes no curve with a linear toe,
 """
 
 import struct
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +44,12 @@ def profile(picture: Picture) -> bytes | None:
     kind = b"mntr" + (b"GRAY" if gray else b"RGB ") + b"XYZ "
     header = struct.pack(">I4xI12s6H4s28x", start + len(data), 0x04300000, kind, *_CREATED, b"acsp")
     return (header + _fixed(_CONNECTION_WHITE)).ljust(128, b"\0") + table + data
+
+
+def in_color(picture: Picture) -> Picture:
+    """A grey picture as three equal planes, for decoders that give colour, to which no grey profile applies."""
+    pixels = np.atleast_3d(picture.pixels)
+    return replace(picture, pixels=np.broadcast_to(pixels, (*pixels.shape[:2], 3)))
 
 
 def _fixed(values: ArrayLike) -> bytes:

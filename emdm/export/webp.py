@@ -1,7 +1,6 @@
 """WebP. Pillow would put the EXIF, and the stamp in it, at the file's end, so the chunks are put together here."""
 
 import struct
-from dataclasses import replace
 from io import BytesIO
 
 import numpy as np
@@ -18,8 +17,7 @@ _AFTER_RIFF_HEADER = 12
 
 def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
     picture.wait(len(picture.pixels))
-    if picture.pixels.ndim == 2:  # WebP has no grey pictures
-        picture = replace(picture, pixels=picture.pixels[..., None].repeat(3, axis=2))
+    picture = icc.in_color(picture)
     pixels, plain = np.ascontiguousarray(picture.pixels), BytesIO()
     how = {"quality": encoding.quality} if encoding.quality else {"lossless": True}
     Image.fromarray(pixels).save(plain, "webp", **how)

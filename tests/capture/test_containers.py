@@ -80,6 +80,43 @@ def test_the_photographs_own_exif_is_found_and_the_rest_is_left(look, kind):
     assert exif.gps[18].text == "WGS-84"
 
 
+@pytest.mark.parametrize(
+    ("photo", "space"),
+    [
+        ({40961: 1}, "srgb"),
+        ({40961: 0xFFFF}, None),
+        ({40961: 0xFFFF, 40965: {1: int.from_bytes(b"R03\0", "little")}}, "adobe-rgb"),
+        ({37500: b"Nikon\0\2\x10\0\0" + tiff({0x1E: 2}, b"MM\0*")}, "adobe-rgb"),
+    ],
+)
+def test_the_color_space_of_the_cameras_jpeg(look, photo, space):
+    assert look(tiff({34665: photo}))[0].space == space
+
+
+def heap(records):
+    """A CRW heap of (code, content). Codes from 0x4000 up have their eight bytes in the table."""
+    content = table = b""
+    for code, data in records:
+        table += struct.pack("<H", code) + (data if code & 0x4000 else struct.pack("<II", len(data), len(content)))
+        content += b"" if code & 0x4000 else data
+    return content + struct.pack("<H", len(records)) + table + struct.pack("<I", len(content))
+
+
+SHOT = heap([(0x102A, struct.pack("<12xh24xH", -20, 250)), (0x5029, struct.pack("<4H", 0, 31, 900, 600))])
+CRW = b"II\x0e\0\0\0HEAPCCDR" + heap([(0x300A, heap([(0x1810, struct.pack("<II", 1800, 1200)), (0x300B, SHOT)]))])
+
+
+def test_a_crw_gives_its_exposure_bias_distance_and_focal_plane(look):
+    found = {code: tag.numbers[0] for code, tag in look(CRW)[0].photo.items()}
+    assert found == {37380: -2 / 3, 37382: 2.5, 41486: 2000, 41487: 2000, 41488: 2}
+
+
+@given(harms=st.lists(harms(len(CRW)), min_size=5, max_size=5))
+def test_a_damaged_crw_gives_no_other_field(look, harms):
+    for each in harms:
+        assert look(harm(CRW, each))[0].photo.keys() <= {37380, 37382, 41486, 41487, 41488}
+
+
 @pytest.mark.parametrize("kind", FILES)
 def test_one_missing_byte_is_noticed(look, kind):
     assert (look(FILES[kind])[1], look(FILES[kind][:-1])[1]) == (False, True)

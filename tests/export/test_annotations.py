@@ -29,6 +29,7 @@ SAID = {
 PLACES = {
     "XMP:GPSLatitude": 12.5,
     "XMP:GPSLongitude": -3.25,
+    "EXIF:GPSProcessingMethod": "GPS",
     "XMP:City": "Nowhere 1",
     "XMP:State": "Nowhere 2",
     "XMP:Location": "Nowhere 3",

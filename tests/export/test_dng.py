@@ -2,6 +2,8 @@
 
 import io
 import os
+import struct
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,7 +18,7 @@ from emdm.capture.color import SRGB_CURVE
 from emdm.develop import develop
 from emdm.settings import Settings
 from tests.export.pictures import exiftool, run, written
-from tests.synthetic import SHORT, SRATIONAL, XYZ_TO_SRGB, expose, write_dng
+from tests.synthetic import SHORT, SRATIONAL, UNDEFINED, XYZ_TO_SRGB, expose, opcode_list, write_dng
 
 NEUTRAL = (0.5, 1, 0.625)
 OVERLAP = np.array([[0.7, 0.25, 0.05], [0.1, 0.75, 0.15], [0.03, 0.27, 0.7]])  # of a sensor's filters
@@ -31,8 +33,8 @@ def photograph(folder, chart=CHART, **options):
     return write_dng(folder / "in.dng", expose(light, **levels), neutral=NEUTRAL, matrix=matrix, **levels, **options)
 
 
-def linear_dng(source, bits=16, **encoding):
-    picture = develop(capture.read(source), Settings(for_editor=True, bits=bits))
+def linear_dng(source, bits=16, lens="required", **encoding):
+    picture = develop(capture.read(source), Settings(for_editor=True, bits=bits, lens=lens))
     return written(source.parent, picture, "dng", **encoding)
 
 
@@ -102,3 +104,78 @@ def test_emdm_develops_it_as_it_does_the_source(tmp_path, compression):
         develop(capture.read(path), Settings()).pixels for path in (source, linear_dng(source, compression=compression))
     )
     assert_allclose(first, second, atol=64)
+
+
+@pytest.mark.parametrize(
+    ("tags", "headroom", "expected"),
+    [({}, 0, None), ({}, 1.5, 1.5), ({50730: (SRATIONAL, -0.35)}, 2, 1.65), ({51109: (SRATIONAL, 0.5)}, 0, 0.5)],
+)
+def test_an_editor_is_told_the_sources_exposure_and_the_room_made_for_highlights(tmp_path, tags, headroom, expected):
+    picture = develop(capture.read(photograph(tmp_path, CHART[:1, :1], tags=tags)), Settings(for_editor=True))
+    path = written(tmp_path, replace(picture, headroom=headroom), "dng")
+    assert capture.inspect(path).baseline_exposure == pytest.approx(expected)
+
+
+def test_with_no_metadata_an_editor_still_gives_it_the_colors_of_the_source(tmp_path):
+    source = photograph(tmp_path)
+    differences = patches(libraw(linear_dng(source, metadata="none"))) - patches(libraw(source))
+    assert np.linalg.norm(differences, axis=-1).max() < 1
+
+
+CENTER = struct.pack(">2d", 0.45, 0.56)
+OPCODES = {
+    "rectilinear": (
+        1,
+        struct.pack(">I18d", 3, *np.outer([1, 1.01, 0.99], [1, -0.1, 0.05, 0.02, 0.01, -0.02]).flat) + CENTER,
+    ),
+    "fisheye": (2, struct.pack(">I4d", 1, 1.1, 0.1, -0.05, 0.01) + CENTER),
+    "vignette": (3, struct.pack(">5d", 0.3, 0.2, 0.1, -0.1, 0.2) + CENTER),
+    "second": (14, struct.pack(">I19d", 1, 1, 0.1, -0.2, *[0.01] * 12, 0.02, 0.01, 0.2, 0.6) + CENTER + bytes(4)),
+}
+UPRIGHT = {1: np.asarray, 2: np.fliplr, 3: lambda a: np.rot90(a, 2), 4: np.flipud, 5: np.transpose}
+UPRIGHT |= {6: lambda a: np.rot90(a, -1), 7: lambda a: np.rot90(a, 2).T, 8: np.rot90}
+
+
+def effect(metadata):
+    """The gain at each pixel, or the row and column that its last plane is fetched from, by DNG's formulas."""
+    (opcode,) = metadata.lens_opcodes
+    origin = np.reshape(opcode.origin, (2, 1, 1))
+    y, x = (np.indices(metadata.shape) - origin) / opcode.radius()
+    r = np.hypot(x, y)
+    if opcode.name == "FixVignetteRadial":
+        return np.polyval([*opcode.terms[::-1], 1], r**2)
+    plane = opcode.planes[-1]
+    f = np.polyval(plane.radial[::-1], np.arctan(r) if opcode.fisheye else r.clip(*plane.valid))
+    f, (t0, t1) = f / r if opcode.fisheye else f, plane.tangential
+    moved = y * f + t0 * (r**2 + 2 * y**2) + 2 * t1 * x * y, x * f + t1 * (r**2 + 2 * x**2) + 2 * t0 * x * y
+    return origin + opcode.radius() * np.array(moved)
+
+
+def left_to_the_editor(folder, opcodes, **options):
+    source = write_dng(
+        folder / "in.dng", np.full((60, 90), 9, np.uint16), tags={51022: (UNDEFINED, opcodes)}, **options
+    )
+    return source, linear_dng(source, lens="none")
+
+
+@pytest.mark.parametrize("orientation", UPRIGHT)
+@pytest.mark.parametrize("name", OPCODES)
+def test_an_unapplied_opcode_does_the_same_to_the_cropped_and_upright_picture(tmp_path, name, orientation):
+    paths = left_to_the_editor(tmp_path, opcode_list(OPCODES[name]), crop=(14, 4, 70, 44), orientation=orientation)
+    theirs, ours = (effect(capture.inspect(path)) for path in paths)
+    turn = UPRIGHT[orientation]
+    if name == "vignette":
+        assert_allclose(ours, turn(theirs[4:48, 14:84]))
+        return
+    # For each of the source's axes, the coordinate of our pixels is a plane: see where our opcode lands on it.
+    for fetched, coordinate in zip(theirs, np.indices((60, 90)), strict=True):
+        places = turn(coordinate[4:48, 14:84])
+        landed = places[0, 0] + (places[1, 0] - places[0, 0]) * ours[0] + (places[0, 1] - places[0, 0]) * ours[1]
+        assert_allclose(landed, turn(fetched[4:48, 14:84]), atol=0.01)
+
+
+def test_opcodes_of_an_unchanged_frame_are_repeated_with_the_version_that_they_need(tmp_path):
+    opcodes = opcode_list(OPCODES["vignette"], (*OPCODES["second"], "optional"), OPCODES["fisheye"])
+    with tifffile.TiffFile(left_to_the_editor(tmp_path, opcodes)[1]) as file:
+        assert file.pages[0].pages[0].tags[51022].value == opcodes
+        assert [tuple(file.pages[0].tags[code].value) for code in (50706, 50707)] == [(1, 6, 0, 0), (1, 3, 0, 0)]

@@ -18,14 +18,15 @@ DEPTHS = [(name, bits) for name in NAMES for bits in FORMATS[name].bits]
 SHAPES = [(37, 53, 3), (37, 53), (2, 3, 3), (1, 1)]
 
 
-def decoded(path, *options):
+def decoded(path):
     """The pixels from 0 to 1, and the profile that they are in."""
     png = path.with_suffix(".png")
     if path.suffix == ".webp":
         run("dwebp", path, "-o", png)
         pixels, profile = imagecodecs.png_decode(png.read_bytes()), run("exiftool", "-b", "-ICC_Profile", path)
     else:
-        run("djxl" if path.suffix == ".jxl" else "avifdec", path, png, *options)
+        floating = path.suffix == ".jxl" and b"float" in run("jxlinfo", path)
+        run("djxl" if path.suffix == ".jxl" else "avifdec", path, png, *["--bits_per_sample=16"] * floating)
         pixels, profile = imagecodecs.png_decode(png.read_bytes()), Image.open(png).info.get("icc_profile")
     return pixels / np.iinfo(pixels.dtype).max, profile
 

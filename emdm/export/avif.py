@@ -15,7 +15,7 @@ from emdm.export import exif, icc, xmp
 from emdm.export.bands import bands
 from emdm.export.boxes import box, full_box, header, split
 from emdm.export.formats import Encoding
-from emdm.export.stamp import Unsealed
+from emdm.export.stamp import Buffer, Unsealed
 
 _SPEED = 8  # libavif's usual 6 takes three times as long, for a file a few percent smaller
 _LOSSLESS = 100
@@ -32,7 +32,8 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
     if profile := icc.profile(picture):
         properties.append(box(b"colr", b"prof", profile))
     packet = xmp.packet(picture.source.xmp)
-    body = {**({_XMP: packet} if packet else {}), _PICTURE: plain[b"mdat"]}
+    body: dict[int, Buffer] = {_XMP: packet} if packet else {}
+    body[_PICTURE] = plain[b"mdat"]
 
     def head(line: str) -> bytes:
         tags = bytes(4) + exif.block(picture, line)

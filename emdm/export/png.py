@@ -8,7 +8,6 @@ import zlib
 from collections.abc import Iterator
 from itertools import chain
 
-import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -44,7 +43,7 @@ def _image_chunks(picture: Picture, jobs: int) -> Iterator[bytes]:
         # Photographs repeat no strings, so a search for them costs several times the time and gains nothing.
         deflate = zlib.compressobj(wbits=-zlib.MAX_WBITS, strategy=zlib.Z_RLE)
         chunk = _chunk(b"IDAT", deflate.compress(filtered) + deflate.flush(zlib.Z_SYNC_FLUSH))
-        return chunk, len(filtered), imagecodecs.deflate_adler32(filtered, 0)
+        return chunk, len(filtered), zlib.adler32(filtered, 0)
 
     yield _chunk(b"IDAT", _ZLIB_HEADER)
     total, total_of_totals = 1, 0  # the stream's Adler-32 is these two sums, so it follows from those of the bands

@@ -1,4 +1,4 @@
-"""From the file's samples to linear light, in one pass: black, gain maps, the greens and the white balance.
+"""From the file's samples to linear light, in one pass: black, dark, flat, gain maps, the greens and the white balance.
 
 Black becomes 0, and the stated white of channel c becomes `shot.balance[c]`. Samples below black stay negative.
 """
@@ -26,7 +26,12 @@ class Levels(Step):
         # Saturated samples all get one level, or their noise would show. A bare mosaic's keep what they have above it.
         self._keep = shot.metadata.bare
         capture, pixels = shot.capture, shot.capture.pixels
-        plain = not sensor.shaded and capture.black_by_row is None and shot.saturation.max() < np.inf
+        plain = (
+            not sensor.shaded
+            and sensor.dark is None
+            and capture.black_by_row is None
+            and shot.saturation.max() < np.inf
+        )
         usual = plain and pixels.dtype == np.uint16 and pixels.ndim == 2 and pixels.flags.c_contiguous
         self._tables = (
             np.concatenate([sensor.black, self._scales, self._clipping.limits, self._clipping.tops]) if usual else None
@@ -43,6 +48,8 @@ class Levels(Step):
             if (saturated := self._clipping.saturated(window, plane)) is not None:
                 level = self._clipping.levels(window)[plane]
                 np.copyto(out, np.maximum(out, level) if self._keep else level, where=saturated)
+                if (stuck := sensor.stuck(window, plane)) is not None:
+                    out[saturated & stuck] = np.nan
         return light
 
 

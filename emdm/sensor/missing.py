@@ -1,4 +1,4 @@
-"""Stand-ins for samples that are missing."""
+"""Stand-ins for samples that are missing, or that a hot site has lost."""
 
 from dataclasses import dataclass
 
@@ -12,10 +12,11 @@ RADII = (1, 2, 4, 8, 16)
 
 
 def measure(shot: Shot) -> Step | None:
-    pixels = shot.capture.pixels
+    sensor, pixels = Sensor(shot.capture), shot.capture.pixels
+    holes = pixels.dtype.kind == "f" and not np.isfinite([pixels.min(), pixels.max()]).all()
     return (
-        Missing(Sensor(shot.capture))
-        if pixels.dtype.kind == "f" and not np.isfinite([pixels.min(), pixels.max()]).all()
+        Missing(sensor)
+        if holes or any(np.any(sensor.stuck(sensor.frame, n)) for n in range(len(sensor.planes)))
         else None
     )
 

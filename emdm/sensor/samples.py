@@ -1,5 +1,6 @@
 """Windows of a capture as linear light, with black at 0 and white at 1."""
 
+from dataclasses import dataclass
 from math import lcm
 
 import numpy as np
@@ -10,6 +11,14 @@ from emdm.step import Floats, Window
 
 # Far beyond any real highlight, and small enough to be squared in single precision.
 BRIGHTEST = 1e9
+
+
+@dataclass(frozen=True)
+class Calibrated(Capture):
+    """A capture with its master frames, each (planes, rows, columns)."""
+
+    dark: Floats | None = None  # in the file's units, above black
+    flat_gains: Floats | None = None
 
 
 class Sensor:
@@ -28,7 +37,10 @@ class Sensor:
             self.square = metadata.pattern.channels()[None]
         else:
             self.square = np.array([1] if len(self.planes) == 1 else [0, 1, 2], np.uint8)[:, None, None]
-        self.shaded = bool(capture.gain_maps)
+        self.dark, self._flat_gains = (
+            (capture.dark, capture.flat_gains) if isinstance(capture, Calibrated) else (None, None)
+        )
+        self.shaded = bool(capture.gain_maps) or self._flat_gains is not None
         self.period = lcm(self.square.shape[1], metadata.black.shape[0])
         self.span = min(capture.spans)  # from black to white. Only the planes of a demosaiced file can differ in it
         self.spans = np.resize(capture.spans, 3)  # of R, G and B
@@ -36,6 +48,10 @@ class Sensor:
         self.black = self.table(np.moveaxis(metadata.black, 2, 0))
         if capture.black_by_column is not None:
             self.black += capture.black_by_column
+
+    def stuck(self, window: Window, plane: int) -> NDArray[np.bool_] | None:
+        """The sites that the dark shows to be so hot that their saturating says nothing of the light."""
+        return None if self.dark is None else self.dark[plane, *window] > self.span / 2
 
     def table(self, square: ArrayLike) -> NDArray:
         """Values that repeat, (planes, rows, columns), as a table."""
@@ -52,8 +68,11 @@ class Sensor:
         down, across = (np.arange(part.start, part.stop) % self.square.shape[1] for part in (rows, columns))
         return self.square[plane].take(across, axis=1).take(down, axis=0)
 
-    def level(self, rows: slice, columns: slice, plane: int, scales: NDArray, out: Floats) -> None:
-        """out = (sample − black) · scale, where `scales` is a table. What is missing becomes NaN."""
+    def level(self, rows: slice, columns: slice, plane: int, scales: NDArray, out: Floats, raw: bool = False) -> None:
+        """out = (sample − black − dark) · scale, where `scales` is a table. What is missing becomes NaN.
+
+        With `raw`, the dark is left in.
+        """
         samples = self.planes[plane, rows, columns]
         with np.errstate(over="ignore", invalid="ignore"):
             for first in range(min(self.period, len(out))):
@@ -61,13 +80,17 @@ class Sensor:
                 light = samples[alike] - self.black[plane, phase, columns]
                 if self.capture.black_by_row is not None:
                     light -= self.capture.black_by_row[rows][alike, None]
+                if self.dark is not None and not raw:
+                    light -= self.dark[plane, rows, columns][alike]
                 np.multiply(light, scales[plane, phase, columns], out=out[alike])
         if self._exact != np.float32 or samples.dtype.kind == "f":
             np.clip(out, -BRIGHTEST, BRIGHTEST, out=out)
             np.copyto(out, np.nan, where=~np.isfinite(samples))
 
     def unshade(self, rows: slice, columns: slice, plane: int, out: Floats) -> None:
-        """Apply the file's gain maps, which undo the lens's dark and tinted corners."""
+        """Apply the flat or the file's gain maps, which undo the lens's dark and tinted corners."""
+        if self._flat_gains is not None:
+            out *= self._flat_gains[plane, rows, columns]
         for gain_map in self.capture.gain_maps:
             if gain_map.planes.start == plane:
                 (down, sites), (across, others) = _shared(gain_map.rows, rows), _shared(gain_map.columns, columns)

@@ -38,7 +38,7 @@ def real_clip(sensor: Sensor, balance: NDArray) -> NDArray:
     window = sensor.capture.pixels[first : first + (rows.stop - first) // height * height, columns]
     peaks = np.fmax.reduce(window, axis=tuple(range(1, window.ndim))).reshape(-1, height).max(axis=1)
     brightest = first + height * np.argsort(peaks, kind="stable")[-STRIPS:]
-    cells = cell_means(sensor, read_strips(sensor, np.union1d(even, brightest), unshaded=False))
+    cells = cell_means(sensor, read_strips(sensor, np.union1d(even, brightest), raw=True))
     if cells.shape[1] < _FEWEST_CLIPPED:
         return clips
     tops = np.partition(cells, -_FEWEST_CLIPPED // 2)[:, -_FEWEST_CLIPPED // 2]  # past any stuck pixels

@@ -15,8 +15,8 @@ def evenly(sensor: Sensor, count: int = STRIPS) -> NDArray:
     return starts if len(starts) <= count else starts[np.linspace(0, len(starts) - 1, count).round().astype(int)]
 
 
-def read_strips(sensor: Sensor, starts: NDArray, unshaded: bool = True) -> NDArray:
-    """(planes, strips, rows, columns), in whole periods."""
+def read_strips(sensor: Sensor, starts: NDArray, raw: bool = False) -> NDArray:
+    """(planes, strips, rows, columns), in whole periods. With `raw`, neither the dark nor any shading is taken out."""
     period, columns = sensor.square.shape[1], sensor.capture.metadata.window[1]
     first = columns.start + -columns.start % period
     columns = slice(first, max(first, columns.stop // period * period))
@@ -24,8 +24,8 @@ def read_strips(sensor: Sensor, starts: NDArray, unshaded: bool = True) -> NDArr
     scales = sensor.table(1 / sensor.spans[sensor.square])
     for plane, index in np.ndindex(strips.shape[:2]):
         rows = slice(starts[index], starts[index] + 2 * period)
-        sensor.level(rows, columns, plane, scales, strips[plane, index])
-        if unshaded:
+        sensor.level(rows, columns, plane, scales, strips[plane, index], raw)
+        if not raw:
             sensor.unshade(rows, columns, plane, strips[plane, index])
     return strips
 

@@ -1,0 +1,22 @@
+"""Which files are the frames of --dark or --flat. This module imports nothing heavy."""
+
+from pathlib import Path
+
+from emdm.capture.extensions import BARE_EXTENSIONS, FITS_EXTENSIONS, RAW_EXTENSIONS, extension_of
+from emdm.errors import InputError, PathLike
+
+_EXTENSIONS = RAW_EXTENSIONS | FITS_EXTENSIONS | BARE_EXTENSIONS
+
+
+def list_frames(path: PathLike) -> list[Path]:
+    """The file itself, or those directly in a folder that are not hidden and may hold a mosaic."""
+    try:
+        if not Path(path).is_dir():
+            return [Path(path)]
+        files = [file for file in Path(path).iterdir() if extension_of(file) in _EXTENSIONS]
+        frames = sorted(file for file in files if not file.name.startswith(".") and file.is_file())
+    except OSError as error:
+        raise InputError(f"cannot be listed: {(error.strerror or str(error)).lower()}", path) from error
+    if not frames:
+        raise InputError("this folder holds no RAW, FITS or bare frames", path)
+    return frames

@@ -1,0 +1,177 @@
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from numpy.testing import assert_allclose, assert_array_equal
+
+from emdm.capture import Overrides, read
+from emdm.cfa import FAMILIES
+from emdm.develop import develop
+from emdm.errors import EmdmError, InputError
+from emdm.sensor.median import median
+from emdm.settings import Settings
+from tests.developing import FLAT, NEUTRAL, SCENE, light, picture
+from tests.synthetic import BARE_WRITERS, RATIONAL, UNDEFINED, gain_map, opcode_list, sample, write_dng
+
+pytestmark = pytest.mark.usefixtures("bilinear")
+
+BLACK, SPAN = 500, 65035
+Y, X = np.mgrid[:100, :150]
+SHADE = 1 - ((Y - 50) ** 2 + (X - 75) ** 2) / 20000
+SHADE /= SHADE.mean()
+GLOW = 20 * X + 9000 * (np.random.default_rng(0).random(X.shape) < 0.01)  # an amplifier's, and hot pixels
+
+
+@pytest.fixture
+def frame(tmp_path):
+    def frame(name, counts, pattern="RGGB", black=BLACK, **options):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        pixels = np.rint(black + counts).clip(0, 65535).astype(np.uint16)
+        return str(write_dng(tmp_path / name, pixels, pattern, black=black, neutral=NEUTRAL, **options))
+
+    return frame
+
+
+def counts(scene, pattern="RGGB"):
+    return SPAN * sample(scene * NEUTRAL, pattern)
+
+
+@pytest.mark.parametrize("pattern", FAMILIES.values())
+def test_the_dark_and_the_shading_go_and_the_color_of_the_flat_leaves_no_trace(frame, pattern):
+    dark = frame("dark.dng", GLOW, pattern, black=2000)
+    flat = frame("flat.dng", counts(FLAT[..., ::-1], pattern) * SHADE, pattern)
+    capture = read(frame("light.dng", counts(SCENE, pattern) * SHADE + GLOW, pattern))
+    clean = read(frame("clean.dng", counts(SCENE, pattern), pattern))
+    assert_allclose(light(capture, dark=dark, flat=flat), light(clean), rtol=5e-3)
+
+
+def test_a_flat_takes_the_place_of_gain_maps(frame):
+    tags = {51009: (UNDEFINED, opcode_list(gain_map([[1, 2], [1, 2]], X.shape)))}
+    flat, shaded = (frame(name, counts(FLAT) * SHADE, tags=tags) for name in ("flat.dng", "light.dng"))
+    assert_allclose(light(read(shaded), flat=flat), FLAT, rtol=2e-3)
+
+
+def test_a_folder_is_a_median_that_passes_over_stars_rays_and_other_files(frame, tmp_path):
+    for n in range(5):
+        frame(f"darks/{n}.dng", GLOW + 30000 * (10 * n == Y))
+        frame(f"flats/{n}.dng", counts(FLAT) * SHADE * (1 - n / 8) + 9000 * ((10 * n == Y) & (X == 9)))
+    for name in "notes.txt", "._0.dng":
+        (tmp_path / "darks" / name).write_text("no frame")
+    capture = read(frame("light.dng", counts(FLAT) * SHADE + GLOW))
+    assert_allclose(light(capture, dark=str(tmp_path / "darks"), flat=str(tmp_path / "flats")), FLAT, rtol=3e-3)
+
+
+def test_frames_are_read_once_by_any_number_of_threads_and_again_when_they_change(frame, tmp_path):
+    paths, asked = [frame(f"darks/{n}.dng", GLOW) for n in range(3)], []
+    capture, settings = read(frame("light.dng", counts(FLAT) + GLOW)), Settings(dark=str(tmp_path / "darks"))
+
+    def convert(_):
+        return develop(capture, settings, decode=lambda path, overrides: asked.append(path) or read(path, overrides))
+
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(convert, range(6)))
+    assert asked == paths
+    frame("darks/1.dng", GLOW[:, ::-1], iso=100)
+    convert(0)
+    assert asked == 2 * paths
+
+
+@pytest.mark.parametrize("count", [1, 2, 5, 6])
+def test_the_median_is_that_of_the_samples_that_are_there(monkeypatch, count):
+    monkeypatch.setattr("emdm.sensor.median._AT_ONCE", 100)
+    frames = np.random.default_rng(count).random((count, 1, 13, 17), np.float32)
+    frames[1:][frames[1:] < 0.2] = np.nan
+    assert_allclose(median(frames.copy()), np.nanmedian(frames, axis=0), rtol=1e-6)
+
+
+def test_memory_does_not_grow_with_the_number_of_frames(monkeypatch):
+    def peak(count):
+        tracemalloc.start()
+        median(np.full((1, 200, 300), n, np.float32) for n in range(count))
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    monkeypatch.setattr("emdm.sensor.median._AT_ONCE", 20000)
+    assert peak(40) < 1.2 * peak(4)
+
+
+def test_no_room_for_the_frames_is_an_error_with_a_way_out(monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
+    with pytest.raises(EmdmError, match="TMPDIR"):
+        median(np.ones((2, 1, 4, 4), np.float32))
+
+
+@pytest.mark.parametrize("settings", [{}, {"for_editor": True}], ids=str)
+def test_saturated_samples_stay_saturated(frame, settings):
+    frames = {"dark": frame("dark.dng", GLOW), "flat": frame("flat.dng", counts(FLAT) * SHADE)}
+    assert (picture(read(frame("light.dng", SPAN + 0 * X)), **frames, **settings).pixels > 65400).all()
+
+
+def test_a_site_that_saturates_in_the_dark_too_takes_its_neighbours_light(frame):
+    stuck = SPAN * (GLOW > 9000)
+    assert_allclose(light(read(frame("a.dng", counts(FLAT) + stuck)), dark=frame("dark.dng", stuck)), FLAT, atol=1e-4)
+
+
+@pytest.mark.parametrize("extension", BARE_WRITERS)
+def test_bare_frames_are_read_as_the_picture_is_and_keep_their_units(tmp_path, extension):
+    for name, samples in ("light", 3000 * SHADE + GLOW + 100), ("dark", GLOW + 100), ("flat", 20000 * SHADE + 100):
+        BARE_WRITERS[extension](tmp_path / f"{name}.{extension}", np.rint(samples).astype(np.uint16))
+    overrides = Overrides("GRBG", size=(150, 100) if extension == "raw" else None, black=100)
+    settings = Settings(**{kind: str(tmp_path / f"{kind}.{extension}") for kind in ("dark", "flat")})
+    result = develop(read(tmp_path / f"light.{extension}", overrides), settings, overrides=overrides)
+    assert_allclose(result.pixels, 3000, atol=2)
+
+
+@pytest.mark.parametrize("unit", [1, 1 / 65535])
+def test_a_master_dark_of_floats_needs_no_pattern(tmp_path, unit):
+    fits.writeto(tmp_path / "light.fits", (3000 + GLOW).astype(np.uint16), fits.Header({"BAYERPAT": "GRBG"}))
+    fits.writeto(tmp_path / "dark.fits", (unit * GLOW).astype(np.float32))
+    assert_array_equal(picture(read(tmp_path / "light.fits"), dark=str(tmp_path / "dark.fits")).pixels, 3000)
+
+
+@pytest.mark.parametrize(
+    ("kind", "samples", "pattern", "cause"),
+    [
+        ("dark", GLOW[:98], "RGGB", "150x98 pixels, RGGB, but the picture has 150x100"),
+        ("flat", GLOW, "GBRG", "GBRG, but the picture has 150x100 pixels, RGGB"),
+        ("dark", GLOW, None, "monochrome"),
+        ("flat", 0 * GLOW, "RGGB", "black"),
+    ],
+)
+def test_a_frame_that_does_not_fit_is_an_error_that_names_both_files(frame, tmp_path, kind, samples, pattern, cause):
+    frame("frames/a.dng", GLOW + 1000)
+    frame("frames/b.dng", samples, pattern)
+    for name in "first.dng", "second.dng":
+        with pytest.raises(InputError, match=rf"{name}: the {kind} frame .*b\.dng .*{cause}"):
+            picture(read(frame(name, counts(FLAT))), **{kind: str(tmp_path / "frames")})
+
+
+def test_a_damaged_frame_and_an_empty_folder_are_errors(frame, tmp_path):
+    capture = read(frame("light.dng", counts(FLAT)))
+    (tmp_path / "darks").mkdir()
+    with pytest.raises(InputError, match="darks: this folder holds no"):
+        picture(capture, dark=str(tmp_path / "darks"))
+    (tmp_path / "darks/a.dng").write_text("no frame")
+    with pytest.raises(InputError, match=r"light\.dng: the dark frame .*a\.dng"):
+        picture(capture, dark=str(tmp_path / "darks"))
+
+
+@pytest.mark.parametrize(
+    ("seconds", "iso", "expected"), [(30.4, 800, None), (15, 800, "15 s, not 30 s"), (30, 1600, "1600, not 800")]
+)
+def test_a_dark_of_another_exposure_time_or_iso_is_a_warning(frame, tmp_path, seconds, iso, expected):
+    for name, time, speed in ("light", 30, 800), ("dark", seconds, iso):
+        frame(f"{name}.dng", GLOW, iso=speed, tags={33434: (RATIONAL, time)})
+        header = fits.Header({"BAYERPAT": "RGGB", "EXPTIME": time, "GAIN": speed})
+        fits.writeto(tmp_path / f"{name}.fits", GLOW.astype(np.uint16), header)
+    for extension in "dng", "fits":
+        warnings = picture(read(tmp_path / f"light.{extension}"), dark=str(tmp_path / f"dark.{extension}")).warnings
+        assert [f"dark.{extension} is {expected}" in warning for warning in warnings] == [True] * bool(expected)
+
+
+def test_a_saturated_flat_is_a_warning(frame):
+    result = picture(read(frame("light.dng", counts(FLAT))), flat=frame("flat.dng", SPAN * SHADE))
+    assert "saturated" in result.warnings[0]

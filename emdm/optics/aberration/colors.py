@@ -31,7 +31,7 @@ def _color(samples: Samples, mass: Plane, green: Plane) -> Plane:
 @kernel
 def _moments(own: Plane, difference: Plane) -> Planes:
     """For a regression of the colour's detail on green's, which leans toward a gain of 1 where they disagree."""
-    green, lean = own - difference, 0.03 * difference**2 + 1e-16
+    green, lean = own - difference, 0.015 * difference**2 + 1e-16
     return [own * green + lean, green**2 + lean]
 
 

@@ -15,7 +15,7 @@ from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, total
 from emdm.step import Floats
 
-_NEIGHBORS = 0.68, 0.25, 0.08  # the weights of samples 1, 2 and 3 pixels away, along each axis
+_NEIGHBORS = 0.70, 0.23, 0.08  # the weights of samples 1, 2 and 3 pixels away, along each axis
 
 
 class Samples(NamedTuple):
@@ -28,7 +28,7 @@ class Samples(NamedTuple):
 
     def of(self, x: Plane) -> Plane:
         """A picture's value at each sample's place, by Taylor's series."""
-        value = x + self.down * self.across * 0.6 * slope(derivative(x, ACROSS), DOWN)
+        value = x + self.down * self.across * 0.62 * slope(derivative(x, ACROSS), DOWN)
         for step, d in zip((self.across, self.down), AXES, strict=True):
             value += step * (derivative(x, d) + step * curvature(x, d))
         return self.known * value
@@ -36,12 +36,12 @@ class Samples(NamedTuple):
 
 def derivative(x: Plane, d: Offset) -> Plane:
     """These taps, and those of `curvature`, suit half a pixel's step on photographs, not a vanishing one."""
-    return 0.726 * slope(x, d) - 0.128 * (toward(x, d, 2) - toward(x, d, -2))
+    return 0.73 * slope(x, d) - 0.128 * (toward(x, d, 2) - toward(x, d, -2))
 
 
 def curvature(x: Plane, d: Offset) -> Plane:
     """Half the second derivative."""
-    return 0.909 * bend(x, d) - 0.145 * bend(x, d, 2)
+    return 0.915 * bend(x, d) - 0.145 * bend(x, d, 2)
 
 
 @jit

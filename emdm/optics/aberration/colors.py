@@ -6,11 +6,11 @@ detail between the samples comes from green. All this is in linear light, which 
 
 from collections.abc import Sequence
 
-from emdm.em.planes import GREEN, RED, Mosaic, Planes
+from emdm.em.planes import ACROSS, DOWN, GREEN, RED, Mosaic, Offset, Planes, toward
 from emdm.optics.aberration.green import green_everywhere
 from emdm.optics.aberration.samples import Samples, detail, gathered, misses, nearby
 from emdm.simd.kernel import kernel
-from emdm.simd.plane import Plane, where
+from emdm.simd.plane import Plane, maximum, minimum, where
 
 
 def realigned(mosaic: Mosaic, colors: Sequence[Samples]) -> Plane:
@@ -23,9 +23,10 @@ def _color(samples: Samples, mass: Plane, green: Plane) -> Plane:
     difference = misses(samples, green)
     details = [detail(x, samples.known, mass)[0] for x in (samples.y, difference)]
     moments = [nearby(x) for x in _moments(*details)]
-    color = _following(green, moments, gathered(samples.y), gathered(difference), mass)
+    color, scaled = _following(green, moments, gathered(samples.y), gathered(difference), mass)
     miss = misses(samples, color)
-    return _through_samples(color, miss, gathered(miss), samples.known, mass)
+    color = _through_samples(color, miss, gathered(miss), samples.known, mass)
+    return _without_ringing(color, scaled, _darkest_across(samples))
 
 
 @kernel
@@ -36,16 +37,35 @@ def _moments(own: Plane, difference: Plane) -> Planes:
 
 
 @kernel
-def _following(green: Plane, moments: Planes, own: Plane, difference: Plane, mass: Plane) -> Plane:
-    """The mean of the samples nearby, plus the gain times what green has over its mean at their places."""
-    per_mass = 1 / (mass + 1e-9)
-    return own * per_mass + moments[0] / moments[1] * (green - (own - difference) * per_mass)
+def _following(green: Plane, moments: Planes, own: Plane, difference: Plane, mass: Plane) -> Planes:
+    """The mean of the samples nearby, plus the gain times what green has over its mean at their places.
+
+    Also a cruder estimate: green, scaled by the ratio of those means.
+    """
+    mean, green_mean = (x * (1 / (mass + 1e-9)) for x in (own, own - difference))
+    return [mean + moments[0] / moments[1] * (green - green_mean), green * mean / maximum(green_mean, 1e-6)]
 
 
 @kernel
 def _through_samples(color: Plane, miss: Plane, misses_nearby: Plane, known: Plane, mass: Plane) -> Plane:
     """Add what the samples still exceed it by. So one that has not moved comes back as it was."""
     return color + where(known > 0, miss, misses_nearby / (mass + 1e-9))
+
+
+@kernel
+def _darkest_across(samples: Samples) -> Plane:
+    return _least(where(samples.known > 0, samples.y, 1e9), ACROSS)
+
+
+@kernel
+def _without_ringing(color: Plane, scaled: Plane, darkest_across: Plane) -> Plane:
+    """Beside a lamp, a small error in its light is a large one. So go little below both the samples and `scaled`."""
+    least = minimum(_least(darkest_across, DOWN), scaled)
+    return maximum(color, least - 0.1 * abs(least))
+
+
+def _least(x: Plane, d: Offset) -> Plane:
+    return minimum(*(toward(x, d, n) for n in range(-2, 3)))
 
 
 @kernel

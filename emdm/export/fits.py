@@ -26,6 +26,12 @@ _NO_LONGER_TRUE = re.compile(
     r"|EMDM|BAYER.*|[XY]BAY.*|BAYOFF[XY]|COLORTYP|CFA.*|DEBAYER"
 )
 
+# Where on the sky a pixel lies, and how large it is.
+_OF_THE_OLD_SIZE = re.compile(
+    r"(C(RPIX|RVAL|DELT|ROTA|TYPE|UNIT)\d|(CD|PC|PV)\d_\d+|WCSAXES)[A-Z]?|[AB]P?_(ORDER|DMAX|\d+_\d+)"
+    r"|[XY]PIXSZ|PIXSIZE\d|(PIX)?SCALE|SECPIX\d?|IMAGE[WH]"
+)
+
 
 def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
     picture.wait(len(picture.pixels))
@@ -43,7 +49,8 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
     if pixels.dtype == np.uint16:
         data ^= np.uint16(_UNSIGNED_ZERO)
         structure += [card("BZERO", _UNSIGNED_ZERO), card("BSCALE", 1)]
-    known = cards.without(source.fits_header, _NO_LONGER_TRUE) if source.fits_header else _camera_cards(source)
+    untrue = [_NO_LONGER_TRUE] if pixels.shape[:2] == source.shape else [_NO_LONGER_TRUE, _OF_THE_OLD_SIZE]
+    known = cards.without(source.fits_header, *untrue) if source.fits_header else _camera_cards(source)
     colors = picture.space.title if picture.space else "the sensor's colours"
     history = f"HISTORY emdm {__version__}: {colors}{', linear' if picture.curve == LINEAR else ''}"
     rest = [*known, history, "END"]

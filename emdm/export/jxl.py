@@ -11,7 +11,9 @@ _FIRST_BOXES = b"JXL ", b"ftyp", b"jxll"  # the signature, the type and the leve
 
 def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
     picture.wait(len(picture.pixels))
-    plain = libjxl.compress(picture.pixels, icc.profile(picture), encoding.quality or libjxl.LOSSLESS, jobs)
+    floating = picture.pixels.dtype.kind == "f"  # the lossy coder would flatten whatever is far above white
+    quality = encoding.quality if encoding.quality and not floating else libjxl.LOSSLESS
+    plain = libjxl.compress(picture.pixels, icc.profile(picture), quality, jobs)
     packet = xmp.packet(picture.source.xmp)
     start = b""
     body: list[Buffer] = [box(b"xml ", packet)] if packet else []

@@ -81,6 +81,14 @@ def test_fits_keeps_the_header_and_row_order_of_its_source_less_the_mosaic(tmp_p
     assert_array_equal(data[0], pixels[:: -1 if bottom_up else 1, :, 0])
 
 
+def test_a_resized_fits_loses_the_cards_that_count_the_old_pixels(tmp_path):
+    gone = {"CRPIX1": 12.5, "CD1_2": 0.1, "CTYPE1": "RA---TAN-SIP", "A_0_2": 1e-6, "XPIXSZ": 2.9}
+    picture = picture_of(random_pixels(), None, fits_header=fits.Header({"OBJECT": "M 94"} | gone).tostring())
+    picture = replace(picture, pixels=picture.pixels[::2, ::2])
+    header = fits.getheader(written(tmp_path, picture, "fits"))
+    assert [key for key in ("OBJECT", *gone) if key in header] == ["OBJECT"]
+
+
 @given(cut=st.integers(0, 2880), place=st.integers(0, 480), damage=st.text(max_size=9))
 def test_a_damaged_source_header_cannot_break_the_fits_output(tmp_path, cut, place, damage):
     header = fits.Header({"SIMPLE": True, "NAXIS": 2, "OBJECT": "M 94", "NOTES": "long " * 30}).tostring()[:cut]

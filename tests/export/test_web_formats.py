@@ -64,9 +64,9 @@ def test_lossless_holds_every_bit_that_the_format_has(tmp_path, name, bits, shap
     assert_array_equal(np.rint(steps * np.atleast_3d(found)), np.rint(steps * expected))
 
 
-def test_lossless_jpeg_xl_keeps_floats_below_black_and_above_white(tmp_path):
-    pixels = random_pixels(32)
-    path = written(tmp_path, picture_of(pixels, curve=LINEAR), "jxl", compression="lossless")
+def test_jpeg_xl_keeps_floats_below_black_and_far_above_white(tmp_path):
+    pixels = 30000 * random_pixels(32)
+    path = written(tmp_path, picture_of(pixels, None), "jxl")
     assert_array_equal(imagecodecs.jpegxl_decode(path.read_bytes()), pixels, strict=True)
 
 

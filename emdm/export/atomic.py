@@ -15,9 +15,16 @@ from pathlib import Path
 from typing import BinaryIO
 
 from emdm.errors import OutputError, PathLike
+from emdm.export.originals import Originals
 
 _UNFINISHED_NAME = re.compile(r"\.emdm-[0-9a-f]{16}\.part")
 _FLUSH_INTERVAL = 0.005  # seconds
+_UNSUPPORTED = {
+    errno.EINVAL,
+    errno.ENOTSUP,
+    errno.EOPNOTSUPP,
+    errno.ENOSYS,
+}  # some shares and FUSE drivers cannot flush
 _ADVICE = {
     errno.ENOSPC: "the disk is full; free some space and run again",
     errno.EDQUOT: "your disk quota is used up; free some space and run again",
@@ -34,20 +41,29 @@ _creating = threading.Lock()
 
 
 @contextmanager
-def atomic_write(path: PathLike, *, replace: bool | Callable[[], bool] = False) -> Iterator[BinaryIO]:
+def atomic_write(
+    path: PathLike,
+    *,
+    replace: bool | Callable[[], bool] = False,
+    inputs: Originals | Iterable[PathLike] = (),
+    modified: int | None = None,
+) -> Iterator[BinaryIO]:
     """A seekable file that takes the name `path` if the block ends without an exception. Missing folders are made.
 
     A file that has the name already is replaced only if `replace` is true; a function is asked at the last moment.
+    One of the `inputs` never is. `modified` is a time for the file, in nanoseconds.
     Every OSError, from the block too, becomes an OutputError.
     """
-    target = Path(path)
+    target, originals = Path(path), inputs if isinstance(inputs, Originals) else Originals(inputs)
     with explained(target):
         check_writable(target)
         target.parent.mkdir(parents=True, exist_ok=True)
         with _unfinished_file(target.parent) as (file, name):
             with _flushing(file):
                 yield file
-            _publish(name, target, replace)
+            if modified is not None:
+                set_modified(name, modified)
+            _publish(name, target, replace, originals)
         with suppress(OSError):  # not every file system can flush a folder
             _flush_folder(target.parent)
 
@@ -62,13 +78,10 @@ def explained(path: PathLike) -> Iterator[None]:
 
 
 def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
-    """Fail now, before any long work, if `path` cannot be written or is one of the inputs by any path or link."""
+    """Fail now, before any long work, if `path` cannot be written or is one of the inputs under any name."""
     target = Path(path)
     with explained(target):
-        for source in inputs:
-            with suppress(OSError):
-                if target.samefile(source):
-                    raise OutputError("this is an input, and emdm never overwrites one; choose another -o", target)
+        Originals(inputs).guard(target)
         if target.is_dir() or is_stream(target):
             raise OutputError("cannot write: this is a folder, a device or a pipe, not a file", target)
         folder = next(folder for folder in target.absolute().parents if folder.exists())
@@ -76,6 +89,11 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
             raise OSError(errno.ENOTDIR, "")
         if not os.access(folder, os.W_OK | os.X_OK):
             raise OSError(errno.EROFS if os.statvfs(folder).f_flag & os.ST_RDONLY else errno.EACCES, "")
+
+
+def set_modified(path: Path, nanoseconds: int) -> None:
+    if (status := path.stat()).st_mtime_ns != nanoseconds:
+        os.utime(path, ns=(status.st_atime_ns, nanoseconds))
 
 
 def is_stream(path: Path) -> bool:
@@ -131,10 +149,15 @@ def _flushing(file: BinaryIO) -> Iterator[None]:
     failures: list[OSError] = []  # the system reports a failed flush once only
 
     def flush_until_done() -> None:
+        flushed = 0
         try:
             while not done.wait(_FLUSH_INTERVAL):
-                os.fsync(file.fileno())
-                if hasattr(os, "posix_fadvise"):  # hand back the flushed pages: reused ones are cheaper than fresh
+                if flushed == (flushed := os.fstat(file.fileno()).st_size):
+                    continue
+                _flush(file)
+                with suppress(
+                    AttributeError, OSError
+                ):  # hand back the flushed pages: reused ones are cheaper than fresh
                     os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         except OSError as failure:
             failures.append(failure)
@@ -149,16 +172,25 @@ def _flushing(file: BinaryIO) -> Iterator[None]:
         flusher.join()
     if failures:
         raise failures[0]
-    os.fsync(file.fileno())
+    _flush(file)
 
 
-def _publish(name: Path, target: Path, replace: bool | Callable[[], bool]) -> None:
+def _flush(file: BinaryIO) -> None:
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
+
+
+def _publish(name: Path, target: Path, replace: bool | Callable[[], bool], originals: Originals) -> None:
     if replace is not True:
         with suppress(OSError):
             os.link(name, target)  # unlike a rename, this fails if the name is taken; FAT has no links at all
             return
         if os.path.lexists(target) and not (replace and replace()):
             raise OutputError("a file of this name exists; move it away, or choose another name", target)
+    originals.guard(target)
     name.replace(target)
 
 

@@ -1,5 +1,6 @@
 import errno
 import os
+import threading
 
 import pytest
 
@@ -43,6 +44,18 @@ def test_a_full_disk_that_shows_only_at_the_flush_is_reported(tmp_path, monkeypa
     with pytest.raises(OutputError, match="the disk is full"):
         write(tmp_path / "a")
     assert names(tmp_path) == []
+
+
+@pytest.mark.parametrize("call", ["fsync", "posix_fadvise"])
+@pytest.mark.parametrize("code", [errno.EINVAL, errno.ENOTSUP])
+def test_a_disk_that_cannot_flush_is_written_all_the_same(tmp_path, monkeypatch, call, code):
+    asked = threading.Event()
+    monkeypatch.setattr(os, call, lambda *_: (asked.set(), refuse(code)()), raising=False)
+    with atomic_write(tmp_path / "a") as file:
+        file.write(b"new")
+        file.flush()
+        assert asked.wait(60)
+    assert (tmp_path / "a").read_bytes() == b"new"
 
 
 @pytest.mark.parametrize("hard_links", [True, False])

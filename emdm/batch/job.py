@@ -6,18 +6,20 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from emdm.batch import stamps
+from emdm.batch.digests import SettingsDigests, Source
+from emdm.batch.stamps import own_stamp
 from emdm.config.recipe import Recipe
 from emdm.config.rules import Facts
 from emdm.errors import EmdmError, InputError
 from emdm.export.atomic import check_writable, is_stream
+from emdm.export.originals import Originals
 
-STANDARD_OUTPUT = "-"
+STANDARD_INPUT = STANDARD_OUTPUT = "-"
 
 Status = Literal["converted", "up-to-date", "would-convert", "failed"]
 
@@ -27,10 +29,15 @@ class Input:
     path: str  # as the user would write it
     subfolder: str = ""  # where it lies within the folder that was scanned
     error: InputError | None = None  # for a folder that cannot be listed
+    spool: str | None = None  # the copy of standard input
+
+    @property
+    def file(self) -> str:
+        return self.spool or self.path
 
     @cached_property
     def entry(self) -> Path:
-        return entry_of(Path(self.path))
+        return Path("/dev/stdin") if self.spool else entry_of(Path(self.path))
 
 
 def entry_of(path: Path) -> Path:
@@ -43,6 +50,7 @@ class Report:
     """What became of one input."""
 
     input: str
+    file: str  # the path by which it is read
     output: str | None = None
     status: Status | None = None  # None while there is work to do
     facts: Facts | None = None
@@ -54,7 +62,7 @@ class Report:
 
     @classmethod
     def on(cls, source: Input) -> Report:
-        return cls(source.path, status="failed" if source.error else None, error=source.error)
+        return cls(source.path, source.file, status="failed" if source.error else None, error=source.error)
 
     @contextmanager
     def recording(self) -> Iterator[None]:
@@ -70,7 +78,7 @@ class Report:
         """Keep a copy that names the input first, and has no traceback to hold the pixels in memory."""
         self.status = "failed"
         if isinstance(error, EmdmError):
-            about_input = error.path is None or os.fspath(error.path) == self.input
+            about_input = error.path is None or os.fspath(error.path) in (self.input, self.file)
             cause = error.cause if about_input else f"{error.path}: {error.cause}"
             self.error = type(error)(cause, self.input)
         elif isinstance(error, MemoryError):
@@ -83,8 +91,13 @@ class Report:
 class Job:
     report: Report
     recipe: Recipe
-    target: str
-    insist: bool  # replace whatever has the target's name: --force, or the user named this very file
+    source: Source
+    settings: SettingsDigests
+    originals: Originals  # all that the run reads
+    origin: bytes = b""
+    target: str = ""
+    named: bool = False  # the user gave this very file as -o, so it is written whatever it holds
+    earlier: dict[bytes, str] = field(default_factory=dict)  # names of outputs, by the samples that they show
 
     @property
     def streamed(self) -> bool:
@@ -93,11 +106,18 @@ class Job:
     def check(self, *, thorough: bool = False) -> None:
         """Settle the job at once if its output is up to date, is somebody else's, or cannot be written."""
         with self.report.recording():
-            source, target = Path(self.report.input), Path(self.target)
-            stamp = None if self.insist else stamps.own_stamp(target, thorough=False)
-            if stamp and stamp.settings == stamps.settings_digest(self.recipe, source) and stamp.has_source(source):
+            target = Path(self.target)
+            self.originals.guard("/dev/stdout" if self.target == STANDARD_OUTPUT else self.target)
+            stamp = None if self.named or self.recipe.force else own_stamp(target, thorough=False)
+            if stamp and stamp.settings in self.settings.values() and stamp.has_source(self.source):
                 self.report.status = "up-to-date"
             elif not self.streamed:
                 check_writable(target)
                 if stamp and thorough:
-                    stamps.own_stamp(target, thorough=True)
+                    own_stamp(target, thorough=True)
+
+    def recognise(self, samples: bytes) -> None:
+        """A photograph whose time was edited goes back to the name that it had."""
+        if name := self.earlier.get(samples):
+            self.target = str(Path(self.target).with_name(name))
+            self.report.output = str(Path(str(self.report.output)).with_name(name))

@@ -1,12 +1,11 @@
 """What a decoder is asked to do with an input."""
 
-from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from pathlib import Path
 
 from emdm import capture
-from emdm.batch.stamps import content_digest, state_digest
+from emdm.batch.digests import Source, samples_digest
 from emdm.capture import Capture, Overrides
 from emdm.config.rules import Facts
 from emdm.errors import InputError
@@ -17,24 +16,23 @@ def read_facts(path: str, overrides: Overrides) -> Facts:
     return Facts.of(capture.inspect(path, replace(overrides, max_megapixels=inf)))
 
 
-def read_source(path: str, overrides: Overrides) -> tuple[Capture, str, str]:
-    """The decoded file, with the digests of its state and its content."""
-    state, content = _state(path), ""
+def read_samples_digest(path: str, overrides: Overrides) -> bytes:
+    return samples_digest(capture.read(path, overrides).pixels)
+
+
+def read_source(path: str, overrides: Overrides) -> tuple[Capture, bytes, bytes, bytes]:
+    """The decoded file, with the digests of its state, its content and its samples."""
+    source = Source(Path(path))
+    state = source.state
     try:
-        decoded = capture.read(path, overrides)
-        with suppress(OSError):  # it has just vanished, which counts as a change
-            content = content_digest(Path(path))
+        decoded, content = capture.read(path, overrides), source.content
     finally:
         check_unchanged(path, state)  # the better explanation of a failure, too
-    return decoded, state, content
+    if not content:
+        raise InputError("cannot be read to its end; is the disk failing?", path)
+    return decoded, state, content, samples_digest(decoded.pixels)
 
 
-def check_unchanged(path: str, state: str) -> None:
-    if _state(path) != state:
+def check_unchanged(path: str, state: bytes) -> None:
+    if Source(Path(path)).state != state:
         raise InputError("the file changed while it was read; if it is still being copied, try again later", path)
-
-
-def _state(path: str) -> str:
-    with suppress(OSError, ValueError):  # the reader has the words for a file that cannot be opened
-        return state_digest(Path(path))
-    return ""

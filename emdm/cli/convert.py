@@ -24,10 +24,10 @@ class Grouped(click.Command):
 
 
 @click.command("convert", cls=Grouped)
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
+@click.argument("inputs", metavar="INPUT...", nargs=-1, type=PATH)
 @convert_options(OPTIONS)
 def command(inputs: tuple[str, ...], **flags: Any) -> None:
-    """Turn RAW files, mosaics or folders of them into pictures.
+    """Turn RAW files, mosaics or folders of them into pictures. The input - is standard input.
 
     Outputs that are up to date are skipped, and no file but emdm's own is replaced unless you name it with -o or give
     --force. The exit status is 1 if some input failed, and 2 for bad usage or a bad config.
@@ -37,17 +37,18 @@ def command(inputs: tuple[str, ...], **flags: Any) -> None:
       emdm convert photo.NEF -o photo.tif
     """
     from emdm.batch.decoder import SpawnedDecoder
-    from emdm.batch.plan import make_plan
+    from emdm.batch.plan import planned
     from emdm.batch.run.pipeline import run_here
     from emdm.cli.process import with_flat_memory
     from emdm.cli.reporter import Reporter
     from emdm.config.policy import Policy
 
     policy = Policy.load(given(flags))
-    with SpawnedDecoder() as decoder:
-        plan = make_plan(inputs, policy, decoder)
+    if not (inputs or policy.get("files-from")):
+        raise click.UsageError("Missing argument 'INPUT...'.")
+    with SpawnedDecoder() as decoder, planned(inputs, policy, decoder) as plan:
         plan.clear_leftovers()
-        with closing(Reporter(policy, len(plan.jobs))) as reporter:
+        with closing(Reporter(policy, plan.jobs)) as reporter:
             for report in plan.settled:
                 reporter.tell(report)
             if plan.jobs and (address := policy.get("scheduler")):

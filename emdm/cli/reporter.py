@@ -2,13 +2,13 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from typing import Any
 
 import click
 
-from emdm.batch.job import STANDARD_OUTPUT, Report
+from emdm.batch.job import STANDARD_OUTPUT, Job, Report
 from emdm.cli.options import complain, on_terminal, print_json
 from emdm.config.policy import Policy
 from emdm.errors import printable
@@ -17,16 +17,22 @@ _BAR = "{percentage:3.0f}% |{bar}| {n}/{total} files, {remaining} left"
 
 
 class Reporter:
-    def __init__(self, policy: Policy, work: int) -> None:
+    def __init__(self, policy: Policy, jobs: Sequence[Job]) -> None:
+        self._plain = {
+            job.report.input for job in jobs if job.recipe.encoding.format == "jpeg" and not job.recipe.look_chosen
+        }
+        self._flat = False  # whether one of those was written
         self.counts: Counter[str] = Counter()
         self._json = policy.get("json") and policy.flags.get("output") != STANDARD_OUTPUT
         self._verbose = policy.get("verbose") and not policy.flags.get("quiet")
         self._quiet = policy.get("quiet") and not self._verbose
         self._bar: Any = None
-        if work and on_terminal() and not self._quiet:
+        if jobs and on_terminal() and not self._quiet:
             from tqdm import tqdm
 
-            self._bar = tqdm(total=work, bar_format=_BAR, file=sys.stderr, leave=False, mininterval=0, smoothing=0.2)
+            self._bar = tqdm(
+                total=len(jobs), bar_format=_BAR, file=sys.stderr, leave=False, mininterval=0, smoothing=0.2
+            )
 
     def follow(self, reports: Iterable[Report]) -> None:
         """Tell of each job as it ends. Only these move the bar, so that skipped files do not spoil the time left."""
@@ -37,6 +43,7 @@ class Reporter:
 
     def tell(self, report: Report) -> None:
         self.counts[str(report.status)] += 1
+        self._flat |= report.status == "converted" and report.input in self._plain
         lines = self._remarks(report)
         result = self._json or (report.status == "would-convert" and not self._quiet)
         if not (lines or result):
@@ -57,6 +64,8 @@ class Reporter:
         if self._verbose or (on_terminal() and not self._quiet):
             totals = ", ".join(f"{count} {status}" for status, count in self.counts.items())
             complain(totals or "no RAW or FITS file found; -r looks in subfolders, and --pattern takes bare mosaics")
+        if self._flat and on_terminal() and not self._quiet:
+            complain("hint: a plain conversion looks flat; --preset photo makes a finished photograph")
 
     def _remarks(self, report: Report) -> list[str]:
         if report.error:

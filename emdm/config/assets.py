@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from emdm import models
-from emdm.capture.extensions import BARE_EXTENSIONS, FITS_EXTENSIONS, RAW_EXTENSIONS
 from emdm.config import values
 from emdm.errors import EmdmError, UsageError
 from emdm.settings import LOOK_NAMES
@@ -18,15 +17,14 @@ from emdm.settings import LOOK_NAMES
 class ModelChoice:
     spelling: str  # the user's, for reports
     model: Any  # a shipped model's name, an absolute path or a loaded model
-    fingerprint: str
 
     @classmethod
     def find(cls, wanted: Any, folder: Path = Path()) -> ModelChoice:
         """The model of that name, or in that file, which is taken relative to `folder` and must be sound."""
         if not isinstance(wanted, str):
-            return cls("loaded", wanted, models.fingerprint(wanted))
+            return cls("loaded", wanted)
         if (name := wanted.strip().lower()) in models.NAMES:
-            return cls(wanted, name, models.fingerprint(name))
+            return cls(wanted, name)
         path = (folder / values.path(wanted)).absolute()
         if not os.path.lexists(path):
             if Path(wanted).suffix or "/" in wanted:
@@ -36,7 +34,7 @@ class ModelChoice:
             models.load(path)
         except EmdmError as error:
             raise UsageError(str(error)) from None
-        return cls(wanted, str(path), models.fingerprint(path))
+        return cls(wanted, str(path))
 
 
 @dataclass(frozen=True)
@@ -60,14 +58,11 @@ def resolved(name: str, value: Any, folder: Path = Path()) -> Any:
 
 
 def _frames(kind: str, path: Path) -> Asset:
-    whole, extensions = path.absolute(), tuple(RAW_EXTENSIONS | FITS_EXTENSIONS | BARE_EXTENSIONS)
+    from emdm.sensor.frames import list_frames
+
+    if not os.path.exists(path):  # noqa: PTH110 (a Path raises where it may not look)
+        raise UsageError(f"no such file; give a {kind} frame, or a folder of them", path)
     try:
-        files = [whole]
-        if whole.is_dir():
-            files = [file for file in whole.iterdir() if file.name[0] != "." and file.name.lower().endswith(extensions)]
-        whole.stat()
-        if frames := tuple(sorted(filter(Path.is_file, files))):
-            return Asset(str(whole), frames)
-    except OSError as error:
-        raise UsageError(f"cannot read the {kind} frame: {str(error.strerror).lower()}", path) from None
-    raise UsageError(f"there is no {kind} frame here; give a RAW or FITS file, or a folder of them", path)
+        return Asset(str(path.absolute()), tuple(frame.absolute() for frame in list_frames(path)))
+    except EmdmError as error:
+        raise UsageError(error.cause, path) from None

@@ -7,12 +7,13 @@ from functools import partial
 from typing import Any
 
 from emdm import models
+from emdm.capture.capture import PACKINGS
 from emdm.cfa import Pattern
 from emdm.config import values
 from emdm.config.presets import PRESETS
 from emdm.config.template import Template
 from emdm.errors import UsageError
-from emdm.export.formats import COMPRESSIONS, FORMATS
+from emdm.export.formats import COMPRESSIONS, FORMATS, METADATA_MODES
 from emdm.settings import (
     ABERRATION_MODES,
     BITS,
@@ -30,7 +31,6 @@ from emdm.settings import (
 Options = Mapping[str, Any]
 
 BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
-METADATA_MODES = ("all", "no-location", "none")
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,7 @@ GROUPS = {
         Option("size", _or("auto", "auto", values.size), "WxH",
                "The size of a headerless dump, or auto for an old camera that LibRaw knows by the file's length.",
                words=("auto",)),
-        _one_of("packing", ("mipi10", "mipi12"), "How a headerless dump packs its samples: mipi10 or mipi12."),
+        _one_of("packing", PACKINGS, "How a headerless dump packs its samples: mipi10 or mipi12."),
         Option("stride", partial(values.integer, lowest=1), "BYTES", "The length of a headerless dump's padded row."),
     ),
     "The run": (

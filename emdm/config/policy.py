@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from emdm.config import values
-from emdm.config.assets import resolved
+from emdm.config.assets import Asset, resolved
 from emdm.config.options import Options
 from emdm.config.recipe import Recipe
 from emdm.config.rules import Config, Rule
@@ -37,6 +37,19 @@ class Policy:
     def get(self, name: str) -> Any:
         """An option of the run as a whole, or None."""
         return self.flags.get(name, self.config.defaults.get(name))
+
+    def named(self, *options: str) -> list[Any]:
+        """What these options are set to, by a flag, by any rule or by default."""
+        layers = self.flags, self.config.defaults, *(rule.options for rule in self.config.rules)
+        return [layer[name] for layer in layers for name in options if layer.get(name)]
+
+    def files(self) -> list[Path]:
+        """All that the options have emdm read, inputs apart."""
+        assets = [
+            file for asset in self.named("dark", "flat", "look") if isinstance(asset, Asset) for file in asset.files
+        ]
+        others = [self.config.path, *self.named("files-from"), *(choice.model for choice in self.named("model"))]
+        return assets + [Path(path) for path in others if isinstance(path, str | Path)]
 
     def recipe(self, rule: Rule | None = None) -> Recipe:
         if rule not in self._recipes:

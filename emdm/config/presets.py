@@ -1,6 +1,8 @@
 """Sets of options under one name. A preset is the weakest layer: any flag, rule or default beats it."""
 
-PRESETS: dict[str, dict[str, object]] = {
+from typing import Any
+
+PRESETS: dict[str, dict[str, Any]] = {
     "none": {},
     "photo": {
         "aberration": "auto",

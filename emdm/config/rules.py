@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from fnmatch import fnmatchcase
 from math import inf, nextafter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from emdm.capture.taken import time_taken
 from emdm.config.options import Options
 
 if TYPE_CHECKING:
@@ -25,7 +27,7 @@ ILLUMINANTS: dict[str, Range] = {
 
 @dataclass(frozen=True)
 class Facts:
-    """The little that rules and reports need of a file's metadata. None is for what the file does not state."""
+    """The little that rules, names and reports need of a file's metadata. None is for what the file does not state."""
 
     camera: str | None = None
     make: str | None = None
@@ -33,11 +35,14 @@ class Facts:
     iso: float | None = None
     temperature: float | None = None
     layout: str = "mosaic"
+    taken: datetime | None = None
 
     @classmethod
     def of(cls, file: Metadata) -> Facts:
         iso, temperature = (float(value) if value else None for value in (file.iso, file.temperature))
-        return cls(file.camera, file.make, file.model, iso, temperature, file.layout)
+        return cls(
+            file.camera, file.make, file.model, iso, temperature, file.layout, time_taken(file.exif, file.fits_header)
+        )
 
     @property
     def illuminant(self) -> str | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -50,7 +51,7 @@ class Template:
         steps = [step for step in folders if step not in ("", ".")] + [name or "unknown"]
         return Path(*(step if step.strip(".") else "_" for step in steps))
 
-    def _filled(self, fields: dict[str, object]) -> str:
+    def _filled(self, fields: Mapping[str, object]) -> str:
         return "".join(plain + (_written(fields[field], form) if field else "") for plain, field, form in self.parts)
 
 

@@ -2,25 +2,33 @@
 
 Every format holds one line of text within its first 4 KiB, ahead of any text of the user's:
 
-    emdm1:STAMP:SSSSSSSSWWWWWWWW
+    emdm2:STAMP:SSSSSSSSWWWWWWWW
 
 STAMP is the caller's account of the source and the settings. The seal after it is two CRC-32s: S of the file's length
 and a few spots, which is quick to check, and W of the whole file. An editor may keep the line, but cannot keep it true.
+A line that starts with emdm1 differs only in how its STAMP is laid out.
 """
 
 import os
 import re
 import stat
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import datetime
 from typing import BinaryIO
 
-from emdm.errors import PathLike
+from emdm.capture import exif
+from emdm.capture.capture import Exif
+from emdm.capture.taken import time_taken
+from emdm.capture.tiff import Directory, first_directory
+from emdm.errors import InputError, PathLike
 
 _HEAD = 4096
-_LINE = re.compile(rb"emdm1:([\w.,:;=+/ -]{1,44}):([0-9a-f]{8})([0-9a-f]{8})")  # fits on one card of a FITS header
+_LINE = re.compile(rb"emdm[12]:([\w.,:;=+/ -]{1,44}):([0-9a-f]{8})([0-9a-f]{8})")  # fits on one card of a FITS header
+_TIFF = re.compile(rb"II[*+]\0|MM\0[*+]")  # a TIFF's own header, or that of the EXIF inside another format
+_SOFTWARE = 305
 _SKIPPED = 16 + 4  # the checksums leave out the seal, and the four bytes in which PNG has its own checksum of it
 _SPOTS = 4
 _SPOT = 1 << 16
@@ -33,18 +41,19 @@ class Unsealed:
     """An encoded file, all but its stamp. `head(line)` has the same length for every line of one length."""
 
     head: Callable[[str], bytes]
-    body: Sequence[Buffer]
+    body: Iterable[Buffer]  # it may be made as it is read; the head is true only after that
 
 
 def seal(file: Unsealed, stamp: str) -> list[Buffer]:
     """The whole file, piece by piece. Knowing it all before the first byte is written is what lets it go to a pipe."""
     from imagecodecs import deflate_crc32  # zlib's values, several times as fast
 
-    draft = f"emdm1:{stamp}:{0:016x}"
+    draft = f"emdm2:{stamp}:{0:016x}"
     if not _LINE.fullmatch(draft.encode()):
         raise ValueError(f"a stamp is 1 to 44 letters, digits, spaces and .,:;=+/_- but got {stamp!r}")
+    body = list(file.body)
     head = file.head(draft)
-    pieces = [memoryview(piece) for piece in (head, *file.body)]
+    pieces = [memoryview(piece) for piece in (head, *body)]
     size = sum(map(len, pieces))
 
     def read(start: int, stop: int) -> Iterator[Buffer]:
@@ -55,7 +64,7 @@ def seal(file: Unsealed, stamp: str) -> list[Buffer]:
 
     seal_at = head.index(draft.encode()) + len(draft) - 16
     spots, whole = (_checksum(read, size, seal_at, thorough, deflate_crc32) for thorough in (False, True))
-    return [file.head(f"emdm1:{stamp}:{spots:08x}{whole:08x}"), *file.body]
+    return [file.head(f"emdm2:{stamp}:{spots:08x}{whole:08x}"), *body]
 
 
 def read_stamp(path: PathLike) -> str | None:
@@ -66,6 +75,30 @@ def read_stamp(path: PathLike) -> str | None:
     except OSError:
         return None
     return line[1].decode() if line else None
+
+
+def is_output(path: PathLike) -> bool:
+    """Whether emdm wrote a file, edited since or not. A line in a caption or an artist's name is no stamp."""
+    with suppress(OSError, InputError), _opened(path) as file:
+        if not (line := _LINE.search(head := file.read(_HEAD))):
+            return False
+        if head.startswith(b"SIMPLE  ="):
+            return line.start() % 80 == 11 and head.endswith(b"EMDM    = '", 0, line.start())
+        if head.startswith(b"\x89PNG"):
+            return head.endswith(b"tEXtSoftware\0", 0, line.start())
+        first = _exif_directory(file, head)
+        return bool(first and (software := first.tag(_SOFTWARE)) and _LINE.search(software.text.encode()))
+    return False
+
+
+def stated_time(path: PathLike) -> datetime | None:
+    """The time of capture that an output states in its EXIF or its FITS header."""
+    with suppress(OSError, InputError), _opened(path) as file:
+        if (head := file.read(_SPOT)).startswith(b"SIMPLE  ="):
+            return time_taken(Exif(), head.decode("latin-1"))
+        if first := _exif_directory(file, head):
+            return time_taken(exif.of_tiff(first))
+    return None
 
 
 def is_unedited(path: PathLike, *, thorough: bool = False) -> bool:
@@ -89,6 +122,11 @@ def is_unedited(path: PathLike, *, thorough: bool = False) -> bool:
             return _checksum(read, size, line.start(2), thorough, zlib.crc32) == int(line[3 if thorough else 2], 16)
     except OSError:
         return False
+
+
+def _exif_directory(file: BinaryIO, head: bytes) -> Directory | None:
+    header = _TIFF.search(head)
+    return first_directory(file, header.start()) if header else None
 
 
 def _checksum(

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+import emdm
 from emdm.batch.decoder import Decoder, SpawnedDecoder
 from emdm.cli import main
 from tests.synthetic import expose, scene, write_dng
@@ -26,6 +27,8 @@ def faulty_read(path, overrides):
 
 def faulty_write(picture, file, *arguments, **options):
     gate = pathlib.Path(os.environ["GATE"])
+    if "fatal" in os.path.basename(picture.source.path):
+        os._exit(1)
     if "stall" in os.path.basename(picture.source.path) and gate.is_dir():
         file.write(b"half a picture")
         file.flush()
@@ -39,6 +42,11 @@ emdm.capture.read, emdm.export.write = faulty_read, faulty_write
 """
 
 
+def taken(time):
+    """The tags of a DNG that was taken then."""
+    return {36867: (2, time)}
+
+
 @pytest.fixture(autouse=True)
 def _work_in_an_empty_folder(tmp_path, monkeypatch):
     (tmp_path / "work").mkdir()
@@ -46,14 +54,14 @@ def _work_in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def raw():
+def raw(tmp_path):
     """raw(name, seed, **tags) writes a small DNG, whatever the extension."""
 
     def write(name, seed=0, shape=(32, 48), **tags):
         path = Path(name)
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("wb") as file:
-            write_dng(file, expose(scene(*shape, seed)), **tags)
+        write_dng(draft := tmp_path / "draft.dng", expose(scene(*shape, seed)), **tags)
+        path.write_bytes(draft.read_bytes())
         return path
 
     return write
@@ -64,8 +72,10 @@ def convert(monkeypatch):
     """Run `emdm convert` in this process, which is quick. `.rows` holds its JSON, and `.statuses` each row's status."""
     monkeypatch.setattr(SpawnedDecoder, "call", Decoder.call)
 
-    def run(*arguments, json_lines=True):
-        result = CliRunner().invoke(main, ["convert", *["--json"] * json_lines, *arguments], catch_exceptions=False)
+    def run(*arguments, json_lines=True, input=None):
+        result = CliRunner().invoke(
+            main, ["convert", *["--json"] * json_lines, *arguments], input, catch_exceptions=False
+        )
         if json_lines:
             result.rows = {row["input"]: row for row in map(json.loads, result.stdout.splitlines())}
             result.statuses = [row["status"] for _, row in sorted(result.rows.items())]
@@ -89,7 +99,10 @@ class Processes:
         folder.mkdir()
         (folder / "sitecustomize.py").write_text(FAULTS)
         self.gate = folder / "gate"
-        self.environment = os.environ | {"PYTHONPATH": str(folder), "GATE": str(self.gate)}
+        self.environment = os.environ | {
+            "PYTHONPATH": f"{folder}:{Path(emdm.__file__).parents[1]}",
+            "GATE": str(self.gate),
+        }
         self.started = []
 
     def start(self, *command, **options):

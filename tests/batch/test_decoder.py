@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from emdm import develop, export
+from emdm import export
 from emdm.batch import decoder
 from emdm.batch.decoder import SpawnedDecoder
 from emdm.batch.run import conversion
@@ -61,6 +61,6 @@ def test_the_next_file_is_read_and_the_last_written_while_one_is_demosaiced(raw,
         monkeypatch.setattr(module, function, meeting)
 
     meet(export, "write", "a.dng", lambda picture: picture.source.path)
-    meet(develop, "develop", "b.dng", lambda capture: capture.metadata.path)
+    meet(conversion.Conversion, "paint", "b.dng", lambda conversion: conversion.report.input)
     meet(conversion, "read_source", "c.dng", str)
     assert convert(".").statuses == ["converted"] * 3

@@ -127,11 +127,22 @@ def test_an_edit_that_hides_its_time_is_still_never_replaced(raw, convert):
 
 def test_a_file_that_appears_during_the_conversion_stays(raw, convert, monkeypatch, files):
     raw("a.dng")
-    real = develop.develop
-    monkeypatch.setattr(develop, "develop", lambda *arguments: (scribble(Path("a.tif")), real(*arguments))[1])
+    real = develop.begin
+    monkeypatch.setattr(develop, "begin", lambda *given, **known: (scribble(Path("a.tif")), real(*given, **known))[1])
     assert convert("a.dng").statuses == ["failed"]
     assert Path("a.tif").read_bytes() == b"somebody's notes"
     assert files() == ["a.dng", "a.tif"]
+
+
+@pytest.mark.parametrize("kind", export.FORMATS)
+def test_a_failure_while_painting_is_one_line_and_leaves_no_file(raw, convert, monkeypatch, files, kind):
+    def run(*_):
+        raise MemoryError
+
+    raw("a.dng")
+    monkeypatch.setattr("emdm.step.Chain.run", run)
+    assert convert("a.dng", "-f", kind).stderr == "emdm: a.dng: there is not enough memory to convert it\n"
+    assert files() == ["a.dng"]
 
 
 def test_a_file_named_with_o_is_always_written(raw, convert):

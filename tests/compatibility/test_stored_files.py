@@ -11,8 +11,10 @@ from skimage import data
 
 import emdm
 from emdm.cli import main
+from emdm.config.policy import Policy
+from emdm.export import format_of
 from emdm.quality.metrics import as_displayed, cpsnr, srgb_decode
-from tests.synthetic import sample, scene
+from tests.synthetic import expose, sample, scene, write_dng
 
 HERE = Path(__file__).parent
 
@@ -42,3 +44,33 @@ def test_an_output_with_the_first_stamp_is_still_known_for_our_own(tmp_path, ext
     )
     report = json.loads(result.stdout)
     assert (report["status"], report["output"]) == ("converted", str(tmp_path / f"frame.{extension}"))
+
+
+@pytest.mark.parametrize("stored", sorted(HERE.glob("stamp-?-dated.*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(("day", "stem"), [(1, "frame"), (2, "frame-NEF")])
+def test_a_stored_output_gives_way_to_its_own_photograph_alone(tmp_path, stored, day, stem):
+    """Each was made beside a frame.NEF with other samples, taken at noon on the first of May."""
+    shutil.copy(stored, tmp_path / f"frame{stored.suffix}")
+    write_dng(tmp_path / "a.dng", expose(scene(16, 16, seed=1)), tags={36867: (2, f"2024:05:0{day} 12:00:00")})
+    source = (tmp_path / "a.dng").rename(tmp_path / "frame.NEF")
+    assert emdm.convert(source, format=format_of(stored).name) == tmp_path / (stem + stored.suffix)
+
+
+def test_the_second_stamp_still_knows_its_samples(tmp_path):
+    shutil.copy(HERE / "stamp-2-dated.tif", tmp_path / "frame.tif")
+    write_dng(tmp_path / "a.dng", expose(scene(16, 16, seed=0)), tags={36867: (2, "2024:05:01 14:00:00")})
+    assert emdm.convert((tmp_path / "a.dng").rename(tmp_path / "frame.NEF")) == tmp_path / "frame.tif"
+
+
+@pytest.mark.parametrize(
+    ("name", "kinds"),
+    [
+        ("astronomy", ["fits"]),
+        ("cameras", ["tiff", "tiff", "dng", "jpeg"]),
+        ("everyday", ["jpeg"] * 3),
+        ("machine-vision", ["png"]),
+    ],
+)
+def test_a_config_of_the_first_release_loads_with_all_its_rules(name, kinds):
+    policy = Policy.load({"config": HERE / "configs" / f"{name}.yaml"})
+    assert [policy.recipe(rule).encoding.format for rule in (None, *policy.config.rules)] == kinds

@@ -1,24 +1,27 @@
 """Deciding, before anything is written, what is to happen to every input."""
 
 import os
-import sys
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from emdm.batch.decoder import Decoder
-from emdm.batch.job import STANDARD_OUTPUT, Input, Job, Report
-from emdm.batch.plan.inputs import find_inputs, is_folder
-from emdm.batch.plan.naming import Wish, assign_names
-from emdm.batch.reading import read_facts
-from emdm.capture import Overrides
-from emdm.config import values
+from emdm.batch.digests import NOTHING, RecipeDigests, Source, origin_digest, time_digest
+from emdm.batch.job import STANDARD_OUTPUT, Input, Job, Report, entry_of
+from emdm.batch.plan.inputs import find_inputs, is_excluded
+from emdm.batch.plan.naming import Wish, assign_names, stem_of
+from emdm.batch.plan.streams import spooled
+from emdm.batch.plan.usage import input_names, output_file
+from emdm.batch.reading import read_facts, read_samples_digest
+from emdm.capture import Overrides, sidecar
 from emdm.config.policy import Policy
-from emdm.errors import OutputError, UsageError
+from emdm.config.rules import Facts
+from emdm.errors import EmdmError, UsageError
 from emdm.export import FORMATS, format_of
-from emdm.export.atomic import clear_leftovers, is_stream
+from emdm.export.atomic import clear_leftovers, explained, set_modified
+from emdm.export.originals import Originals
 
 
 @dataclass(frozen=True)
@@ -32,107 +35,116 @@ class Plan:
             clear_leftovers(folder)
 
 
-def make_plan(names: Sequence[str], policy: Policy, decoder: Decoder) -> Plan:
-    file = _output_file(names, policy)
+@contextmanager
+def planned(arguments: Sequence[str], policy: Policy, decoder: Decoder) -> Iterator[Plan]:
+    """The plan, which holds until the block ends."""
+    names = input_names(arguments, policy)
+    file = output_file(names, policy)
     if file and (kind := format_of(file)):
         if policy.flags.get("format", kind.name) != kind.name:
             raise UsageError(f"its extension says {kind.name} but --format says {policy.flags['format']}", file)
         policy = policy.with_flag("format", kind.name)
-    overrides = policy.recipe().overrides
-    inputs = find_inputs(names, policy)
-    reports = [Report.on(source) for source in inputs]
-    if policy.config.rules:
-        _find_facts([(report, overrides) for report in reports if not report.status], decoder)
-    jobs = [_job(report, policy, file) for report in reports]
-    if not file:
-        _name_targets([(source, job) for source, job in zip(inputs, jobs, strict=True) if not job.report.status])
-    dry = bool(policy.get("dry-run"))
-    originals = set(map(_identity, (source.path for source in inputs))) - {None}
-    for job in _unsettled(jobs):
-        job.report.output = job.target
-        if job.target != STANDARD_OUTPUT and _identity(job.target) in originals:
-            job.report.fail(
-                OutputError("this is an input, and emdm never overwrites one; choose another -o", job.target)
-            )
+    policy.recipe()  # bad usage ends the run here, with standard input unread
+    with spooled(names) as spool:
+        jobs = _jobs(find_inputs(names, policy, spool), policy, spool, decoder)
+        if file:
+            _name_file(jobs, file)
         else:
-            job.check(thorough=dry)
+            _name_targets(jobs, decoder)
+        yield _settled(list(jobs.values()), policy, decoder)
+
+
+def _jobs(inputs: Sequence[Input], policy: Policy, spool: str | None, decoder: Decoder) -> dict[Input, Job]:
+    reports = {source: Report.on(source) for source in inputs}
+    if policy.config.rules:
+        _find_facts([(report, policy.recipe().overrides) for report in reports.values() if not report.status], decoder)
+    sidecars = {source: sidecar.find(source.file) for source in inputs}
+    read = [file for source in inputs for file in (Path(source.file), *sidecars[source])]
+    originals = Originals([*read, *policy.files()], piped=spool)
+    jobs, digests = {}, cache(RecipeDigests)
+    for source, report in reports.items():
+        recipe = policy.recipe(policy.config.rule_for(report.facts) if report.facts else None)
+        if not is_excluded(source, recipe.exclude):
+            report.model, path = recipe.model.spelling, Path(source.file)
+            jobs[source] = Job(report, recipe, Source(path), digests(recipe).of(path, sidecars[source]), originals)
+    return jobs
+
+
+def _name_file(jobs: dict[Input, Job], file: str) -> None:
+    for source, job in jobs.items():
+        job.target, job.named, job.origin = file, True, origin_digest(source.entry, entry_of(Path(file)).parent)
+
+
+def _name_targets(jobs: dict[Input, Job], decoder: Decoder) -> None:
+    _learn([job for job in jobs.values() if job.recipe.name and job.recipe.name.needs_header], decoder)
+    real, wishes = cache(lambda folder: Path(os.path.realpath(folder))), []
+    for source, job in jobs.items():
+        if not job.report.status:
+            path, extension = _wanted(source, job), FORMATS[job.recipe.encoding.format].extension
+            taken = cache(partial(_time_digest, job, decoder))
+            wishes.append((job, path, Wish(source.entry, job.source, taken, real(path.parent), path.name, extension)))
+    assign_names([wish for *_, wish in wishes])
+    for job, path, wish in wishes:
+        job.target, job.origin, job.earlier = str(path.parent / wish.name), wish.origin, wish.earlier
+
+
+def _wanted(source: Input, job: Job) -> Path:
+    """The output's path if nothing stands in the way, less its extension."""
+    recipe, facts, stem = job.recipe, job.report.facts or Facts(), stem_of(source.entry)
+    folder = Path(recipe.output) if recipe.output else Path(source.path).parent
+    subfolder = "" if source.subfolder == "." else source.subfolder
+    if recipe.name:
+        return folder / recipe.name.fill(stem, subfolder, facts.taken, facts.camera, facts.iso)
+    return Path(folder, subfolder if recipe.output else "", stem if stem.strip(".") else "_")
+
+
+def _time_digest(job: Job, decoder: Decoder) -> bytes:
+    with suppress(EmdmError):  # it will fail again, and be reported, when it is converted
+        return time_digest((job.report.facts or decoder.call(read_facts, job.report.file, job.recipe.overrides)).taken)
+    return NOTHING
+
+
+def _settled(jobs: Sequence[Job], policy: Policy, decoder: Decoder) -> Plan:
+    dry = bool(policy.get("dry-run"))
+    for job in jobs:
+        if job.report.status:
+            continue
+        job.report.output = job.target
+        if dry and job.earlier:
+            with suppress(EmdmError):
+                job.recognise(decoder.call(read_samples_digest, job.report.file, job.recipe.overrides))
+        job.check(thorough=dry)
+        if job.report.status == "up-to-date" and job.recipe.keep_time and not dry:
+            with job.report.recording(), explained(job.target):
+                set_modified(Path(job.target), job.source.path.stat().st_mtime_ns)
     if dry or policy.get("json"):
         _describe(
             [job for job in jobs if job.report.status == "up-to-date" or (dry and not job.report.status)], decoder
         )
     folders = set() if dry else {Path(job.target).parent for job in jobs if job.target not in ("", STANDARD_OUTPUT)}
-    return Plan([job.report for job in jobs if job.report.status], _unsettled(jobs), folders)
-
-
-def _unsettled(jobs: Iterable[Job]) -> list[Job]:
-    return [job for job in jobs if not job.report.status]
-
-
-def _output_file(names: Sequence[str], policy: Policy) -> str | None:
-    """The value of -o if it means one file or stream, and not a folder."""
-    output: str | None = policy.flags.get("output")
-    if output is None or (output != STANDARD_OUTPUT and (output.endswith("/") or is_folder(output))):
-        return None
-    path, single = Path(output), len(names) == 1 and not is_folder(names[0])
-    stream = output == STANDARD_OUTPUT or is_stream(path)
-    if not (stream or format_of(path) or _identity(output) or (single and path.suffix[1:2].isalpha())):
-        return None
-    if not single:
-        raise UsageError(f"-o {output} is one file, so it takes one input file; for more, give a folder, as in -o out/")
-    if stream and policy.get("scheduler"):
-        raise UsageError(f"a cluster cannot write to {output}; give -o a file or a folder")
-    if output == STANDARD_OUTPUT and policy.flags.get("json"):
-        raise UsageError("-o - and --json both want standard output; leave one out")
-    if output == STANDARD_OUTPUT and (sys.stdout is None or sys.stdout.isatty()):
-        raise UsageError("-o - writes a picture to standard output; send it to a pipe or a file")
-    refused_later = _identity(output) is not None and _identity(output) == _identity(names[0])
-    if not (stream or format_of(path) or "format" in policy.flags or refused_later):
-        extensions = [extension for kind in FORMATS.values() for extension in kind.extensions]
-        complaint = values.unknown("extension", path.suffix, extensions)
-        raise UsageError(f"{complaint} Or give --format, or end a folder's name with /", output)
-    return output
-
-
-def _job(report: Report, policy: Policy, file: str | None) -> Job:
-    recipe = policy.recipe(policy.config.rule_for(report.facts) if report.facts else None)
-    report.model = recipe.model.spelling
-    return Job(report, recipe, file or "", insist=bool(file) or recipe.force)
-
-
-def _name_targets(pairs: Sequence[tuple[Input, Job]]) -> None:
-    real = cache(lambda folder: Path(os.path.realpath(folder)))
-    folders = [
-        Path(job.recipe.output, source.subfolder) if job.recipe.output else Path(source.path).parent
-        for source, job in pairs
-    ]
-    wishes = [
-        Wish(source.entry, real(folder), FORMATS[job.recipe.encoding.format].extension)
-        for (source, job), folder in zip(pairs, folders, strict=True)
-    ]
-    for (_, job), folder, name in zip(pairs, folders, assign_names(wishes), strict=True):
-        job.target = str(folder / name)
+    return Plan(
+        [job.report for job in jobs if job.report.status], [job for job in jobs if not job.report.status], folders
+    )
 
 
 def _describe(jobs: Sequence[Job], decoder: Decoder) -> None:
     """Fill in the reports of inputs that are not going to be decoded."""
-    _find_facts([(job.report, job.recipe.overrides) for job in jobs if not job.report.facts], decoder)
+    _learn(jobs, decoder)
     for job in jobs:
         if job.report.facts:
             job.report.model = job.report.facts.demosaicer(job.recipe.model.spelling)
             job.report.status = job.report.status or "would-convert"
 
 
+def _learn(jobs: Sequence[Job], decoder: Decoder) -> None:
+    unread = [job for job in jobs if not (job.report.facts or job.report.error)]
+    _find_facts([(job.report, job.recipe.overrides) for job in unread], decoder)
+
+
 def _find_facts(files: Sequence[tuple[Report, Overrides]], decoder: Decoder) -> None:
     def find(helper: Decoder, file: tuple[Report, Overrides]) -> None:
         report, overrides = file
         with report.recording():
-            report.facts = helper.call(read_facts, report.input, overrides)
+            report.facts = helper.call(read_facts, report.file, overrides)
 
     decoder.for_each(find, files)
-
-
-def _identity(path: str) -> tuple[int, int] | None:
-    with suppress(OSError, ValueError):
-        status = Path(path).stat()
-        return status.st_dev, status.st_ino
-    return None

@@ -1,26 +1,44 @@
 """From the names that the user gave to the files that are meant."""
 
 import os
+import unicodedata
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 
-from emdm.batch.job import Input
-from emdm.capture.extensions import BARE_EXTENSIONS, FITS_EXTENSIONS, RAW_EXTENSIONS
+from emdm.batch.job import STANDARD_INPUT, Input
+from emdm.capture.extensions import BARE_EXTENSIONS, FITS_EXTENSIONS, RAW_EXTENSIONS, extension_of
 from emdm.config.policy import Policy
 from emdm.errors import InputError, UsageError
-from emdm.export import format_of, read_stamp
+from emdm.export import format_of
+from emdm.export.originals import Originals
+from emdm.export.stamp import is_output
+
+# Folders of deleted files, old versions and thumbnails. Those whose names start with a dot need no place here.
+CLUTTER = (
+    *("#recycle", "#snapshot", "@eaDir", "@sharesnap", "@tmp"),  # Synology
+    *("@Recycle", "@Recently-Snapshot", "@__thumb", "~snapshot", "@GMT-*"),  # QNAP, NetApp, Samba
+    *("$RECYCLE.BIN", "RECYCLER", "System Volume Information", "FOUND.[0-9][0-9][0-9]"),  # Windows
+    *("__MACOSX", "Network Trash Folder", "Temporary Items", "lost+found", "*.lrdata"),  # macOS, Linux, Lightroom
+)
 
 
-def find_inputs(names: Iterable[str], policy: Policy) -> list[Input]:
+def find_inputs(names: Iterable[str], policy: Policy, spool: str | None = None) -> list[Input]:
     """Each file that is named, and each folder's RAW and FITS files; bare mosaics too, given a pattern."""
-    recursive, bare = bool(policy.get("recursive")), policy.get("pattern")
-    extensions = RAW_EXTENSIONS | FITS_EXTENSIONS | (BARE_EXTENSIONS if bare else frozenset())
+    recursive, excluded = bool(policy.get("recursive")), policy.recipe().exclude
+    extensions = RAW_EXTENSIONS | FITS_EXTENSIONS | (BARE_EXTENSIONS if policy.get("pattern") else frozenset())
+    frames = Originals(file for asset in policy.named("dark", "flat") for file in asset.files)
+
+    def is_wanted(path: Path) -> bool:
+        return extension_of(path) in extensions and not (frames.include(path) or (format_of(path) and is_output(path)))
+
     found: dict[Path, Input] = {}
     for name in names:
         if not name:
             raise UsageError("an input's name is empty; is a shell variable not set?")
-        for source in _scan(name, extensions, recursive) if is_folder(name) else [Input(name)]:
+        copy = spool if name == STANDARD_INPUT else None
+        for source in _scan(name, is_wanted, excluded, recursive) if is_folder(name) else [Input(name, spool=copy)]:
             found.setdefault(source.entry, source)
     return list(found.values())
 
@@ -29,7 +47,24 @@ def is_folder(name: str | Path) -> bool:
     return os.path.isdir(name)  # noqa: PTH112 (a Path takes "" for ".", and raises where it may not look)
 
 
-def _scan(root: str, extensions: frozenset[str], recursive: bool) -> Iterator[Input]:
+def is_excluded(source: Input, globs: Sequence[str]) -> bool:
+    """For a file that was named, or by a rule, which no scan can know of."""
+    below = Path(source.subfolder, Path(source.path).name)
+    return bool(globs) and any(_matches(path, globs) for path in (below, *below.parents[:-1]))
+
+
+def folded(name: str) -> str:
+    """Memory cards, macOS and network shares take names that differ in case or in accents' encoding for one."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _matches(below: Path, globs: Sequence[str]) -> bool:
+    """Whether a glob fits the last name of a path below an input folder, or all of it, or is that very text."""
+    texts = {folded(below.name), folded(str(below))} if globs else set()
+    return any(text == glob or fnmatchcase(text, glob) for glob in map(folded, globs) for text in texts)
+
+
+def _scan(root: str, is_wanted: Callable[[Path], bool], excluded: Sequence[str], recursive: bool) -> Iterator[Input]:
     """Links to folders are followed last, so that a folder that is reached twice goes by its real name."""
     waiting, seen = deque([Path()]), set()
     while waiting:
@@ -40,17 +75,21 @@ def _scan(root: str, extensions: frozenset[str], recursive: bool) -> Iterator[In
         seen.add(real)
         try:
             with os.scandir(folder) as listing:
-                paths = sorted(folder / entry.name for entry in listing if not entry.name.startswith("."))
+                names = sorted(entry.name for entry in listing if not entry.name.startswith("."))
         except OSError as error:
             yield Input(str(folder), error=InputError(f"cannot list this folder: {error.strerror}", folder))
             continue
         inner = []
-        for path in paths:
+        for name in names:
+            path, below = folder / name, subfolder / name
+            if _matches(below, excluded):
+                continue
             if not is_folder(path):
-                if path.suffix.lower() in extensions and not (format_of(path) and read_stamp(path)):
+                if is_wanted(path):
                     yield Input(str(path), str(subfolder))
-            elif recursive and not path.is_symlink():
-                inner.append(subfolder / path.name)
-            elif recursive and not real.is_relative_to(path.resolve()):  # a link upward would lead out of the root
-                waiting.append(subfolder / path.name)
+            elif recursive and not _matches(Path(name), CLUTTER):
+                if not path.is_symlink():
+                    inner.append(below)
+                elif not real.is_relative_to(path.resolve()):  # a link upward would lead out of the root
+                    waiting.append(below)
         waiting.extendleft(reversed(inner))

@@ -1,10 +1,14 @@
-"""Running jobs on a Dask cluster, through joblib. Only paths and settings travel: the file system is shared."""
+"""Running jobs on a Dask cluster. Only paths and settings travel: the file system is shared.
+
+The client is Dask's own, because joblib's backend for it waits for ever on a file that kills every worker it meets.
+"""
 
 from __future__ import annotations
 
+import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,9 +16,11 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from emdm.batch.decoder import SpawnedDecoder
+from emdm.batch.digests import Source
 from emdm.batch.job import Job, Report
 from emdm.batch.run.conversion import Conversion
 from emdm.errors import EmdmError, UsageError, import_extra
+from emdm.export.originals import Originals
 
 CONNECT_PATIENCE = 3  # seconds
 ANSWER_PATIENCE = 30  # seconds that a busy scheduler may take to answer
@@ -22,19 +28,21 @@ WORKER_PATIENCE = 30  # seconds for which a cluster may have no worker
 
 _worker_thread = threading.local()
 
-News = SimpleQueue[tuple[int, Report] | BaseException]
-
 
 def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Report]:
     """Reports in the order of finishing. Dask gives a dead worker's files to another."""
     client = _connect(address)
-    news: News = SimpleQueue()
-    waiting = dict(enumerate(job.report for job in jobs))
-    threading.Thread(target=_dispatch, args=(client, jobs, news), daemon=True).start()
+    finished: SimpleQueue[str] = SimpleQueue()
+    waiting = {f"emdm-{os.urandom(8).hex()}": job.report for job in jobs}
     try:
+        futures = dict(zip(waiting, _submit(client, jobs, list(waiting)), strict=True))
+        for future in futures.values():
+            future.add_done_callback(lambda future: finished.put(future.key))
         while waiting:
-            index, report = _next_report(client, news)
-            yield _as_spelled(report, waiting.pop(index))
+            key = _next_finished(client, finished)
+            report = _report_of(futures.pop(key), waiting[key])
+            del waiting[key]
+            yield report
     except EmdmError as error:
         for report in waiting.values():
             report.fail(EmdmError(f"the cluster at {address} {error.cause}; run again to finish"))
@@ -53,41 +61,20 @@ def _connect(address: str) -> Any:
         raise UsageError(f"cannot reach a Dask scheduler at {address}; {advice}") from None
 
 
-def _dispatch(client: Any, jobs: Sequence[Job], news: News) -> None:
-    from joblib import Parallel, delayed
-    from joblib._dask import DaskDistributedBackend
-
-    class Backend(DaskDistributedBackend):
-        def effective_n_jobs(self, n_jobs: int) -> int:
-            return max(sum(client.nthreads().values()), 2)  # given 1, joblib would do the work here
-
-        def submit(self, func: Any, callback: Any = None) -> Any:
-            future = super().submit(func, callback)
-            future.add_done_callback(_forward_failure(news))  # joblib waits for ever on a task that Dask gave up
-            return future
-
+def _submit(client: Any, jobs: Sequence[Job], keys: list[str]) -> list[Any]:
+    """The list of all inputs is a task of its own, so that it travels once, and not with every job."""
     try:
-        parallel = Parallel(-1, Backend(client=client), "generator_unordered", batch_size=1, pre_dispatch="all")
-        tasks = (delayed(_convert)(index, _for_worker(job)) for index, job in enumerate(jobs))
-        for result in parallel(tasks):
-            news.put(result)
-    except BaseException as error:
-        news.put(error)
+        originals = client.submit(Originals, [path.absolute() for path in jobs[0].originals.paths], pure=False)
+        return list(client.map(_convert, list(map(_for_worker, jobs)), key=keys, originals=originals))
+    except Exception as error:
+        raise EmdmError(f"took no work ({type(error).__name__}: {error})") from None
 
 
-def _forward_failure(news: News) -> Callable[[Any], None]:
-    return lambda future: news.put(future.exception()) if future.exception() else None
-
-
-def _next_report(client: Any, news: News) -> tuple[int, Report]:
+def _next_finished(client: Any, finished: SimpleQueue[str]) -> str:
     staffed = time.monotonic()
     while True:
         with suppress(Empty):
-            item = news.get(timeout=1)
-            if not isinstance(item, BaseException):
-                return item
-            if client.status == "running":
-                raise EmdmError(f"gave up ({type(item).__name__}: {item})")
+            return finished.get(timeout=1)
         try:
             if client.sync(client.scheduler.ncores, callback_timeout=ANSWER_PATIENCE):
                 staffed = time.monotonic()
@@ -97,18 +84,35 @@ def _next_report(client: Any, news: News) -> tuple[int, Report]:
             raise EmdmError(f"has had no worker for {WORKER_PATIENCE} s; start one with `dask worker`")
 
 
+def _report_of(future: Any, sent: Report) -> Report:
+    """A task that Dask gave up is that file's failure alone."""
+    try:
+        return future.result(timeout=ANSWER_PATIENCE)
+    except Exception as error:
+        if future.status != "error":
+            raise EmdmError("stopped answering") from None
+        killer = type(error).__name__ == "KilledWorker"
+        cause = "every worker that took it died" if killer else f"a worker failed ({type(error).__name__}: {error})"
+        sent.fail(
+            EmdmError(f"{cause}; {'it may need more memory than they have' if killer else 'has it this very emdm?'}")
+        )
+        return sent
+
+
 def _for_worker(job: Job) -> Job:
     """A worker has another working folder, and as many threads of its own as it has cores."""
-    report = replace(job.report, input=str(Path(job.report.input).absolute()))
-    return Job(report, replace(job.recipe, jobs=job.recipe.jobs or 1), str(Path(job.target).absolute()), job.insist)
+    source = job.source.path.absolute()
+    return replace(
+        job,
+        report=replace(job.report, file=str(source)),
+        recipe=replace(job.recipe, jobs=job.recipe.jobs or 1),
+        source=Source(source),
+        originals=Originals(),
+        target=str(Path(job.target).absolute()),
+    )
 
 
-def _as_spelled(report: Report, sent: Report) -> Report:
-    error = report.error and type(report.error)(report.error.cause, sent.input)
-    return replace(report, input=sent.input, output=sent.output, error=error)
-
-
-def _convert(index: int, job: Job) -> tuple[int, Report]:
+def _convert(job: Job, originals: Originals) -> Report:
     if not hasattr(_worker_thread, "decoder"):
         _worker_thread.decoder = SpawnedDecoder()
-    return index, Conversion(job).run(_worker_thread.decoder)
+    return Conversion(replace(job, originals=originals)).run(_worker_thread.decoder)

@@ -1,20 +1,22 @@
-"""The conversion of one file, in three stages that can overlap with those of other files."""
+"""The conversion of one file, in three stages that can overlap with each other and with those of other files."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, Self
+from typing import BinaryIO
 
 from emdm import export
-from emdm.batch import stamps
 from emdm.batch.decoder import Decoder
-from emdm.batch.job import STANDARD_OUTPUT, Job, Report, entry_of
+from emdm.batch.digests import time_digest
+from emdm.batch.job import STANDARD_OUTPUT, Job, Report
 from emdm.batch.reading import check_unchanged, read_source
-from emdm.batch.stamps import Stamp
+from emdm.batch.stamps import Stamp, own_stamp
+from emdm.capture import Capture, Picture, read
 from emdm.config import values
 from emdm.config.rules import Facts
 from emdm.errors import OutputError
@@ -22,58 +24,66 @@ from emdm.export import FORMATS
 from emdm.export.atomic import atomic_write, explained
 from emdm.settings import Settings
 
-if TYPE_CHECKING:
-    from emdm.capture.capture import Capture
-    from emdm.capture.picture import Picture
-
 
 class Conversion:
+    """Each stage lets go of what it took over, so that no pixels outlive their use."""
+
     _stamp: Stamp
-    _capture: Capture | None = None
+    _threads: int
     _picture: Picture | None = None
+    _paint: Callable[[int], None] | None = None
 
     def __init__(self, job: Job) -> None:
-        self.job, self.report, self.recipe, self.target = job, job.report, job.recipe, job.target
+        self.job, self.report, self.recipe = job, job.report, job.recipe
 
-    def read(self, decoder: Decoder, meanwhile: Callable[[], object] | None = None) -> Self:
+    def prepare(self, decoder: Decoder, meanwhile: Callable[[], object] | None = None) -> None:
+        """Decode the file, and let each step measure it."""
         self.job.check()  # again, since another run may have got here first
         if self.report.status:
-            return self
+            return
         with self.report.recording():
-            source = self.report.input
-            self._capture, state, content = decoder.call(
-                read_source, source, self.recipe.overrides, meanwhile=meanwhile
-            )
-            origin = stamps.origin_digest(entry_of(Path(source)), entry_of(Path(self.target)).parent)
-            self._stamp = Stamp(origin, state, content, stamps.settings_digest(self.recipe, Path(source)))
-            self.report.facts = Facts.of(self._capture.metadata)
-        return self
+            capture = self._read(decoder, meanwhile)
+            from emdm.develop import begin
 
-    def develop(self) -> Self:
-        capture, self._capture = self._capture, None  # so the mosaic is gone before the picture is written
-        if capture is None or self.report.status:
-            return self
-        with self.report.recording():
-            from emdm.develop import develop
-
-            self._picture = picture = develop(capture, self._settings_for(capture), self._threads())
+            known = {"overrides": self.recipe.overrides, "decode": partial(decoder.call, read)}
+            picture, self._paint = begin(capture, self._settings_for(capture), **known)
             self.report.model = picture.model if picture.model in (None, "libraw") else self.recipe.model.spelling
-            self.report.notes, self.report.warnings = picture.notes, picture.warnings
-        return self
+            self._picture, self.report.notes, self.report.warnings = picture, picture.notes, picture.warnings
 
-    def write(self) -> Self:
+    def paint(self) -> None:
+        paint, self._paint = self._paint, None
+        if paint:
+            with suppress(Exception):  # the picture hands it to `write`
+                paint(self._threads)
+
+    def write(self) -> Report:
+        """This may start before `paint` does, and then follows it down the picture."""
         picture, self._picture = self._picture, None
-        if picture is None:
-            return self
-        with self.report.recording():
-            check_unchanged(self.report.input, self._stamp.state)
-            with self._opened() as file:
-                export.write(picture, file, self.recipe.encoding, str(self._stamp), jobs=self._threads())
-            self.report.status = "converted"
-        return self
+        if picture:
+            with self.report.recording():
+                with self._opened() as file:
+                    export.write(picture, file, self.recipe.encoding, str(self._stamp), jobs=self._threads)
+                    check_unchanged(self.report.file, self._stamp.state)
+                self.report.status = "converted"
+        return self.report
 
     def run(self, decoder: Decoder) -> Report:
-        return self.read(decoder).develop().write().report
+        self.prepare(decoder)
+        with self.report.recording():
+            self.paint()
+        return self.write()
+
+    def _read(self, decoder: Decoder, meanwhile: Callable[[], object] | None) -> Capture:
+        capture, state, content, samples = decoder.call(
+            read_source, self.report.file, self.recipe.overrides, meanwhile=meanwhile
+        )
+        file = capture.metadata
+        self.report.facts = facts = Facts.of(file)
+        settings = self.job.settings[file.pattern.family if file.pattern and file.layout == "mosaic" else None]
+        self._stamp = Stamp(self.job.origin, state, content, settings, time_digest(facts.taken), samples)
+        self.job.recognise(samples)
+        self._threads = self.recipe.jobs or values.usable_cores()
+        return capture
 
     def _settings_for(self, capture: Capture) -> Settings:
         """A bare mosaic keeps its own depth, unless the format cannot hold that."""
@@ -83,24 +93,26 @@ class Conversion:
             return self.recipe.settings
         return replace(self.recipe.settings, bits=self.recipe.encoding.bits())
 
-    def _threads(self) -> int:
-        return self.recipe.jobs or values.usable_cores()
-
     @contextmanager
     def _opened(self) -> Iterator[BinaryIO]:
-        if self.target == STANDARD_OUTPUT:
+        job = self.job
+        if job.target == STANDARD_OUTPUT:
             with explained("standard output"):
                 yield sys.stdout.buffer
-        elif self.job.streamed:
-            with explained(self.target), Path(self.target).open("wb") as stream:
+        elif job.streamed:
+            with explained(job.target), Path(job.target).open("wb") as stream:
                 yield stream
         else:
-            with atomic_write(self.target, replace=self.job.insist or self._may_replace) as file:
+            modified = job.source.path.stat().st_mtime_ns if self.recipe.keep_time else None
+            with atomic_write(
+                job.target, replace=job.named or self._may_replace, inputs=job.originals, modified=modified
+            ) as file:
                 yield file
 
     def _may_replace(self) -> bool:
         """Asked at the last moment, since a person or another run may have written there in the meantime."""
-        stamp = stamps.own_stamp(Path(self.target), thorough=True)
-        if stamp and stamp.origin != self._stamp.origin and not stamp.has_source(Path(self.report.input)):
-            raise OutputError("another run has just given this name to another picture; run again", self.target)
+        target = Path(self.job.target)
+        stamp = Stamp.of(target) if self.recipe.force else own_stamp(target, thorough=True)
+        if stamp and not stamp.gives_way_to(self._stamp):
+            raise OutputError("another picture has just been given this name; run again", target)
         return True

@@ -1,31 +1,37 @@
-"""Running jobs on this machine: while one file is demosaiced, the next is read and the last is written."""
+"""Running jobs on this machine: while one file is painted and written, the next is read and measured."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
 from importlib import import_module
+from typing import TypeVar
 
 from emdm.batch.decoder import SpawnedDecoder
 from emdm.batch.job import Job, Report
 from emdm.batch.run.conversion import Conversion
 
+Item = TypeVar("Item")
+
 
 def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Iterator[Report]:
     """The caller's thread does nothing but wait, and so hears Ctrl-C at once."""
-    warm_up = cache(partial(_warm_up, watched))
+    warm_up, writer = cache(partial(_warm_up, watched)), ThreadPoolExecutor(1)
 
-    def read(job: Job) -> Conversion:
-        conversion = Conversion(job).read(decoder, meanwhile=warm_up)
+    def prepared(job: Job) -> Conversion:
+        conversion = Conversion(job)
+        conversion.prepare(decoder, meanwhile=warm_up)
         if job is jobs[-1]:
             decoder.close()
         return conversion
 
-    stream = _one_ahead(map(read, jobs))
-    for stage in Conversion.develop, Conversion.write:
-        stream = _one_ahead(map(stage, stream))
-    return (conversion.report for conversion in stream)
+    def painted(conversion: Conversion) -> Future[Report]:
+        written = writer.submit(conversion.write)
+        conversion.paint()
+        return written
+
+    return (written.result() for written in _one_ahead(map(painted, _one_ahead(map(prepared, jobs)))))
 
 
 def _warm_up(watched: bool) -> None:
@@ -36,13 +42,13 @@ def _warm_up(watched: bool) -> None:
         import_module("emdm.simd.jit").announce_compiling()
 
 
-def _one_ahead(stream: Iterator[Conversion]) -> Iterator[Conversion]:
+def _one_ahead(stream: Iterator[Item]) -> Iterator[Item]:
     """Produce the next one on a thread while this one is in use. That is enough, and keeps memory flat."""
     thread = ThreadPoolExecutor(1)
     try:
         coming = thread.submit(next, stream, None)
-        while conversion := coming.result():
+        while item := coming.result():
             coming = thread.submit(next, stream, None)
-            yield conversion
+            yield item
     finally:
         thread.shutdown(wait=False)

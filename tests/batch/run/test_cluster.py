@@ -53,6 +53,17 @@ def test_a_killed_worker_and_a_crashing_file_lose_no_other_file(raw, processes, 
     assert all(path.read_bytes() == Path("local", path.name).read_bytes() for path in Path("out").iterdir())
 
 
+def test_a_file_that_kills_every_worker_fails_alone(raw, processes, cluster, convert, files):
+    raw("in/a.dng"), raw("in/b-fatal.dng", 1), raw("in/dark.dng", 2)
+    processes.environment["DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES"] = "0"
+    address, _ = cluster(workers=2)
+    options = "-o", "out", "--name", "{camera}/{stem}", "--dark", "in/dark.dng", "--keep-time"
+    result = convert("in", *options, "--scheduler", address)
+    assert (result.statuses, files("out")) == (["converted", "failed"], ["Acme Test 1/a.tif"])
+    assert "every worker that took it died" in result.stderr
+    assert convert("in/a.dng", *options).statuses == ["up-to-date"]
+
+
 def test_one_worker_gets_the_work_and_a_lost_scheduler_is_reported(raw, processes, cluster):
     raw("stall.dng")
     address, scheduler = cluster(workers=1)

@@ -129,39 +129,57 @@ def test_a_run_with_nothing_to_do_imports_nothing_heavy(raw, convert, processes)
         assert (result.returncode, imported & {"click", "numba", "scipy", "sklearn"}) == (0, {"click"})
 
 
-def test_a_terminal_gets_a_bar_with_the_time_left(raw, processes):
-    raw("a.dng"), raw("b.dng")
+def on_terminal(processes, *arguments):
     screen, terminal = pty.openpty()
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
-    run = processes.emdm("convert", ".", stderr=terminal)
+    run = processes.emdm(*arguments, stderr=terminal)
     os.close(terminal)
     shown = b""
     with suppress(OSError), open(screen, "rb", buffering=0) as file:  # noqa: PTH123
         while piece := file.read(4096):
             shown += piece
     assert processes.finish(run).stdout == b""
-    assert re.search(rb"1/2 files, \d+:\d+ left.*emdm: 2 converted", shown, re.DOTALL)
+    return shown.decode()
+
+
+def test_a_terminal_gets_a_bar_with_the_time_left(raw, processes):
+    raw("a.dng"), raw("b.dng")
+    assert re.search(r"1/2 files, \d+:\d+ left.*emdm: 2 converted", on_terminal(processes, "convert", "."), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    ("flags", "watched", "hints"),
+    [
+        ("-f jpeg", True, 1),
+        ("-f jpeg", False, 0),
+        *((flags, True, 0) for flags in ("-f png", "-f jpeg -q", "-f jpeg -n", "-f jpeg --look none")),
+    ],
+)
+def test_a_person_who_gets_plain_jpegs_hears_of_the_preset_once(raw, convert, monkeypatch, flags, watched, hints):
+    raw("a.dng"), raw("b.dng")
+    monkeypatch.setattr("emdm.cli.reporter.on_terminal", lambda: watched)
+    assert convert(".", *flags.split()).stderr.count("--preset photo") == hints
 
 
 def test_only_a_few_files_pixels_are_ever_in_memory(raw, convert, monkeypatch):
     for number in range(12):
         raw(f"{number}.dng")
-    arrays, alive, real = [], [], develop.develop
+    arrays, alive, real = [], [], develop.begin
 
-    def watched(capture, *arguments):
-        picture = real(capture, *arguments)
+    def watched(capture, *arguments, **known):
+        picture, paint = real(capture, *arguments, **known)
         arrays.extend(map(weakref.ref, (capture.pixels, picture.pixels)))
         alive.append(sum(array() is not None for array in arrays))
-        return picture
+        return picture, paint
 
     convert("0.dng", "-o", "warm.tif")
-    monkeypatch.setattr(develop, "develop", watched)
+    monkeypatch.setattr(develop, "begin", watched)
     gc.disable()  # the collector comes too seldom for arrays of this size
     try:
         assert convert(".").exit_code == 0
     finally:
         gc.enable()
-    assert max(alive) <= 3  # this mosaic, its picture, and the one being written
+    assert max(alive) <= 5  # two mosaics with their pictures, and the picture before them, still being written
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")

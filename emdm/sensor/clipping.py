@@ -12,7 +12,7 @@ from emdm.step import Floats, Shot, Window
 Mask = NDArray[np.bool_]
 
 _PATCH = 96, STRIDE - 32  # at most, with room for a formula's reach
-_GAP = 64  # columns with no clipping, which are worth passing over
+_GAP = 256  # columns with no clipping, which are worth passing over
 
 
 class Clipping:
@@ -25,8 +25,8 @@ class Clipping:
         self.limits, self._lowest = sensor.table(limits[sensor.square]), limits.min()
         self._nearest = min(sensor.square.shape[1] // 2, 2)  # every channel has a sample this near
         # A RAW editor looks for saturated samples at the stated white. Rebuilding needs their true level.
-        self._rebuilding = shot.settings.highlights == "rebuild"
-        tops = shot.balance if shot.settings.for_editor and not self._rebuilding else shot.clip
+        self.rebuilding = shot.settings.highlights == "rebuild"
+        tops = shot.balance if shot.settings.for_editor and not self.rebuilding else shot.clip
         self.tops = sensor.table(tops[sensor.square])
 
     @property
@@ -38,7 +38,7 @@ class Clipping:
         levels = self.sensor.spread(self.tops, *window).astype(np.float32, copy=False)
         if self.sensor.shaded:
             for plane, level in enumerate(levels):
-                least = 0 if self._rebuilding else level.copy()
+                least = 0 if self.rebuilding else level.copy()
                 self.sensor.unshade(*window, plane, level)
                 np.maximum(level, least, out=level)
         return levels
@@ -47,13 +47,18 @@ class Clipping:
         """Small windows that cover all of this one that lies within that margin of a saturated sample."""
         for top in range(window.rows.start, window.rows.stop, _PATCH[0]):
             band = Window(slice(top, top + _PATCH[0]), window.columns) & window
-            wider = band.grown(margin) & self.sensor.frame
-            peaks = np.fmax.reduce(self.sensor.planes[:, *wider], axis=(0, 1))
-            columns = wider.columns.start + np.flatnonzero(peaks >= self._lowest)
-            for run in filter(len, np.split(columns, 1 + np.flatnonzero(np.diff(columns) > _GAP + 2 * margin))):
-                first, last = max(run[0] - margin, band.columns.start), min(run[-1] + margin + 1, band.columns.stop)
-                for left in range(first, last, _PATCH[1]):
-                    yield Window(band.rows, slice(left, int(min(left + _PATCH[1], last))))
+            for columns in self._runs(band, 1, margin, _GAP):
+                for left in range(columns.start, columns.stop, _PATCH[1]):
+                    part = Window(band.rows, slice(left, min(left + _PATCH[1], columns.stop)))
+                    yield from (Window(rows, part.columns) for rows in self._runs(part, 0, margin, _PATCH[0]))
+
+    def _runs(self, window: Window, axis: int, margin: int, gap: int) -> Iterator[slice]:
+        """The window's rows or columns within that margin of a saturated sample, joined over shorter gaps than that."""
+        wider, bounds = window.grown(margin) & self.sensor.frame, window[axis]
+        peaks = np.fmax.reduce(self.sensor.planes[:, *wider], axis=(0, 2 - axis))
+        lines = wider[axis].start + np.flatnonzero(peaks >= self._lowest)
+        for run in filter(len, np.split(lines, 1 + np.flatnonzero(np.diff(lines) > gap + 2 * margin))):
+            yield slice(max(int(run[0]) - margin, bounds.start), min(int(run[-1]) + margin + 1, bounds.stop))
 
     def saturated(self, window: Window, plane: int = 0) -> Mask | None:
         samples = self.sensor.planes[plane, *window]

@@ -56,6 +56,6 @@ def real_clip(sensor: Sensor, balance: NDArray) -> NDArray:
         found[channel] = level = max(middle - 9 * np.median(np.abs(piled[channel] - middle)), 0.98 * middle)
         varied = np.ptp(np.quantile(piled, [0.05, 0.95], axis=1), axis=0).max() > 0.05
         blown = len(piles) == 3 and (level >= 0.75 or piled.shape[1] < 0.95 * cells.shape[1])
-        tinted = (piled * balance[:, None]).max(axis=0) > 1.02 * level * balance[channel]
+        tinted = (piled * balance[:, None]).max(axis=0) > 1.02 * middle * balance[channel]
         matters |= (varied or blown) and tinted.sum() >= _FEWEST_CLIPPED // 2
     return found if matters else clips

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.ndimage import binary_dilation, gaussian_filter
+from scipy.ndimage import binary_dilation, gaussian_filter, uniform_filter
 
 from emdm.cfa import FAMILIES
 from emdm.develop.steps import measure, until
@@ -66,6 +66,13 @@ def test_a_blown_white_does_not_take_the_color_of_what_is_behind_it(dng, ground,
     assert (inside.min(axis=2) > 0.9 * inside.max(axis=2)).all()
 
 
+def test_a_site_that_saturates_a_little_early_leaves_no_hole(dng):
+    samples = recorded(glow((1, 1, 1), 30))
+    clean = rebuilt(dng(samples))
+    samples[[44, 51, 57], [60, 71, 78]] = 60000
+    assert_allclose(rebuilt(dng(samples)), clean, rtol=0.01)
+
+
 def test_a_twig_in_a_blown_sky_gets_no_halo(dng):
     sky = np.tile(np.geomspace(1, 4, 600)[:, None], (200, 1, 3))
     twig = sky.copy()
@@ -81,7 +88,8 @@ def test_only_saturated_samples_change_and_only_upward_whatever_the_window(dng, 
     before, after = (measure(capture, settings, until(last)) for last in ("sensor.levels", "optics.highlights.whiten"))
     plain, whole = before.read(before.chain.frame), after.read(after.chain.frame)
     intact = np.moveaxis(np.atleast_3d(samples), 2, 0) < 65535
-    assert_array_equal(whole[intact], plain[intact])
+    pinholes = uniform_filter(1.0 * intact, (1, 5, 5), mode="constant") < 1.5 / 25
+    assert_array_equal(whole[intact & ~pinholes], plain[intact & ~pinholes])
     assert (whole >= plain).all()
     assert np.mean(whole[~intact] > plain[~intact]) > 0.9
     for window in Window.at(0, 0, 1, 1), Window.at(3, 7, 101, 333), Window.at(97, 1001, 63, 139):

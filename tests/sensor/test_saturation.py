@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.developing import FLAT, NEUTRAL, blown, light
+from emdm.cfa import FAMILIES
+from tests.developing import FLAT, NEUTRAL, blown, light, picture
 from tests.synthetic import (
     expose,
 )
@@ -33,3 +34,9 @@ def test_a_channel_that_levels_off_below_another_is_not_taken_for_clipping(dng):
     picture = FLAT.copy()
     picture[..., 0], picture[..., 1] = np.linspace(0.2, 0.93, 150), 0.86
     assert_allclose(light(dng(expose(picture), neutral=(1, 1, 1)))[:, 2:-2], picture[:, 2:-2], atol=1e-4)
+
+
+def test_a_noisy_grey_patch_is_no_clip_where_it_would_tint_nothing(dng):
+    levels = np.where(np.arange(160) < 60, 36000, 6000) + np.random.default_rng(0).normal(0, 180, (160, 160))
+    capture = dng(levels.astype(np.uint16), FAMILIES["quad"], neutral=(1, 1, 1))
+    assert not any("clips" in note for note in picture(capture).notes)

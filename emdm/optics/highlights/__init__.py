@@ -3,6 +3,7 @@
 whiten.py     the default: blown areas are made neutral
 rebuild.py    or else: an estimate of what each clipped sample would have been
 rim.py        what the rim of each blown area says of its inside, for that estimate
+cells.py      the coarse maps that hold that
 editor.py     a linear DNG keeps what was clipped at full scale
 sites.py      what the formulas know at each site, and running them where there is clipping
 """

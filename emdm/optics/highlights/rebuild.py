@@ -16,9 +16,9 @@ from emdm.simd.kernel import kernel, parameters
 from emdm.simd.plane import Plane, exp2, maximum, minimum, sqrt, total, where
 from emdm.step import Shot, Step
 
-_KINSHIP = (0, 1, 0.3), (0.5, 0, 0.5), (0.3, 1, 0)  # how much each of R, G and B learns from the other two
+_OTHERS = (1, 2), (0, 2), (0, 1)
 _LIFT, _DOUBT = 0.15, 0.55  # a guess is too low, and uncertain, by so much of the contrast round its site
-_AT_EDGE = 0.18  # the share of the rise that the outermost blown sites get
+_AT_EDGE = 0.3  # the share of the rise that the outermost blown sites get
 _WHITENING = 7.0  # halvings of the colour for each stop of rise
 _HEADROOM = 2  # stops, which 16 bits can spare for a sensor of 14
 
@@ -48,9 +48,9 @@ def _rebuild(sites: Sites, around: Surroundings, differences: Planes, rise: Plan
     bounds = [sqrt(maximum(x, 0)) for x in sites.color]
     offsets = {pair: d for (a, b), d in zip(PAIRS, differences, strict=True) for pair, d in (((a, b), d), ((b, a), -d))}
 
-    def guess(c: int, roots: Planes, trust: Planes | None = None) -> Plane:
-        weights = {k: kinship * trust[k] if trust else kinship for k, kinship in enumerate(_KINSHIP[c]) if k != c}
-        return total((roots[k] + offsets[c, k]) * weight for k, weight in weights.items()) / sum(weights.values())
+    def guesses(c: int, roots: Planes) -> Planes:
+        """Channel c as each of the other two tells it."""
+        return [roots[k] + offsets[c, k] for k in _OTHERS[c]]
 
     def censored(c: int, guess: Plane) -> Plane:
         """Nearly the mean of a normal distribution round the guess, of which all below the bound is cut off."""
@@ -58,10 +58,13 @@ def _rebuild(sites: Sites, around: Surroundings, differences: Planes, rise: Plan
         return bounds[c] + sites.lost[c] * (excess + sqrt(excess**2 + (_DOUBT * around.contrast) ** 2)) / 2
 
     # First from the intact channels, or if there are none from the highest bound. Then from those estimates too.
-    intact = [1.01 - lost for lost in sites.lost]
-    highest = [maximum(bounds[c], *(bounds[k] + offsets[c, k] for k in range(3) if k != c)) for c in range(3)]
-    roots = [censored(c, lerp(guess(c, bounds, intact), highest[c], blind)) for c in range(3)]
-    roots = [censored(c, guess(c, roots)) for c in range(3)]
+    roots = []
+    for c in range(3):
+        first, second = (1.01 - sites.lost[k] for k in _OTHERS[c])
+        one, other = guesses(c, bounds)
+        guess = lerp(one, other, second / (first + second))
+        roots.append(censored(c, lerp(guess, maximum(bounds[c], one, other), blind)))
+    roots = [censored(c, total(guesses(c, roots)) / 2) for c in range(3)]
 
     white = 1 - exp2(-_WHITENING * rise)
     color = [lerp(root, maximum(*roots), white) ** 2 * exp2(rise) for root in roots]

@@ -43,6 +43,18 @@ def tent(x: Plane, d: Offset) -> Plane:
     return 0.5 * x + 0.25 * around(x, d)
 
 
+def smooth(x: Plane) -> Plane:
+    return tent(tent(x, ACROSS), DOWN)
+
+
+@kernel
+def _without_pinholes(light: Plane, limit: Plane, clipped: Plane) -> Plane:
+    """Some sites saturate a little early. Alone among 5×5 that are saturated, such a one counts as saturated too."""
+    row = total(clipped.at(0, right) for right in range(-2, 3))
+    enclosed = total(row.at(down, 0) for down in range(-2, 3)) > 23.5
+    return where(light > 0.8 * limit, where(enclosed, maximum(light, limit), light), light)
+
+
 @kernel
 def _sums_across(light: Plane, limit: Plane, channel: Plane) -> list[Planes]:
     """For each channel: its sites, their light, and those of them that are saturated."""
@@ -64,6 +76,7 @@ def _interpolate(light: Plane, limit: Plane, channel: Plane, sums: list[Planes])
 class Surroundings(NamedTuple):
     brightness: Plane
     clipped: Plane  # the share of the 3×3 sites that is saturated
+    blind: Plane  # and the share that has lost every channel
 
     @property
     def contrast(self) -> Plane:
@@ -74,13 +87,13 @@ class Surroundings(NamedTuple):
     @property
     def depth(self) -> Plane:
         """The share of the 5×5 sites that is saturated."""
-        return tent(tent(self.clipped, ACROSS), DOWN)
+        return smooth(self.clipped)
 
 
 @kernel
 def surroundings(sites: Sites) -> Surroundings:
     clipped = total(map(saturated, sites.light, sites.limit)) / len(sites.light)
-    return Surroundings(total(maximum(x, 0) for x in sites.color), tent(tent(clipped, ACROSS), DOWN))
+    return Surroundings(total(maximum(x, 0) for x in sites.color), smooth(clipped), smooth(minimum(*sites.lost)))
 
 
 class NearClipping:
@@ -88,17 +101,20 @@ class NearClipping:
 
     def __init__(self, clipping: Clipping, formula: Callable[..., Planes], field: Field | None = None) -> None:
         self._clipping, self._field, count = clipping, field, len(clipping.sensor.planes)
-        light, limit, values = ([Buffer() for _ in range(n)] for n in (count, count, len(field.nodes) if field else 0))
-        channel = Buffer()
+        samples, limit = [Buffer() for _ in range(count)], [Buffer() for _ in range(count)]
+        values, channel = [Buffer() for _ in (field.nodes if field else ())], Buffer()
+        light: Planes = samples
         with _planning:
+            if clipping.rebuilding:
+                light = list(map(_without_pinholes, samples, limit, map(_saturated, samples, limit)))
             if clipping.sensor.capture.pattern:
                 mosaic = light[0], limit[0], channel
                 color, lost = _interpolate(*mosaic, _sums_across(*mosaic))
             else:  # a monochrome sensor's one channel stands for all three
-                color, lost = (light * 3)[:3], (list(map(_saturated, light, limit)) * 3)[:3]
+                color, lost = [*light, *light, *light][:3], (list(map(_saturated, light, limit)) * 3)[:3]
             outputs = formula(Sites(light, limit, channel, color, lost), *values)
-            self._stream = Stream([*light, *limit, *values], channel, outputs)
-        self._period, self._outputs = len(clipping.sensor.square[0]), len(outputs)
+            self._stream = Stream([*samples, *limit, *values], channel, outputs)
+        self._period, self.outputs = len(clipping.sensor.square[0]), len(outputs)
         self.reach = max(self._stream.reach, self._period - 1)
 
     def over(self, tile: Tile, patch: Window) -> Floats:
@@ -108,7 +124,7 @@ class NearClipping:
         planes = [tile.part(real).planes, self._clipping.levels(real)]
         planes += [self._field.over(real)] if self._field else []
         inputs = np.concatenate(planes, out=empty((sum(map(len, planes)), *real.shape)))
-        channels, result = self._repeated(sensor.channels(*real), real, whole), Tile.empty(whole, self._outputs)
+        channels, result = self._repeated(sensor.channels(*real), real, whole), Tile.empty(whole, self.outputs)
         self._stream.run(self._repeated(inputs, real, whole), channels, result.planes)
         return result.part(patch).planes
 

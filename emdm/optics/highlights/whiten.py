@@ -5,10 +5,10 @@ all three off at that level would cure it, but would throw away real light. So s
 """
 
 from emdm.em.planes import Planes, lerp
-from emdm.optics.highlights.sites import Repair, Sites
+from emdm.optics.highlights.sites import Repair, Sites, smooth
 from emdm.sensor.clipping import Clipping
 from emdm.simd.kernel import kernel
-from emdm.simd.plane import clip, maximum, minimum, sqrt, where
+from emdm.simd.plane import Plane, clip, maximum, minimum, sqrt, where
 from emdm.step import Shot, Step
 
 _FADE = 0.15  # a colour is white once its dimmest channel is so far above a saturated one
@@ -20,20 +20,22 @@ def measure(shot: Shot) -> Step | None:
         return None
     clipping = Clipping(shot)
     tinted = len(set(shot.clip)) > 1 or shot.green_ratio != 1 or (clipping.sensor.shaded and not shot.keeps_units)
-    return Repair(clipping, whiten) if tinted and clipping.occurs else None
+    return Repair(clipping, lambda sites: _whiten(sites, *_plausible(sites))) if tinted and clipping.occurs else None
 
 
 @kernel
-def whiten(sites: Sites) -> Planes:
+def _plausible(sites: Sites) -> tuple[Planes, Plane]:
+    """A colour whose lost channels are no lower than the others suggest, and how far it is to be taken for white."""
     color, lost = [maximum(x, 0) for x in sites.color], [share > 0.99 for share in sites.lost]
     dimmest = minimum(*(where(gone, _NONE, x) for gone, x in zip(lost, color, strict=True)))  # of the intact channels
     ceiling = minimum(*(where(gone, x, _NONE) for gone, x in zip(lost, color, strict=True)))
-    brightest = maximum(*color)
     white = clip((dimmest / maximum(ceiling, 1e-9) - 1) / _FADE, 0, 1) * where(ceiling > _NONE / 2, 0, 1)
+    # In few natural colours is a channel far below the other two, so this leaves no edge where clipping begins.
+    least = [maximum(color[c], sqrt(color[c - 1] * color[c - 2]), minimum(dimmest, maximum(*color))) for c in range(3)]
+    return [where(lost[c], least[c], sites.color[c]) for c in range(3)], white
 
-    result = []
-    for c in range(3):
-        # In few natural colours is a channel far below the other two, so this leaves no edge where clipping begins.
-        least = maximum(color[c], sqrt(color[c - 1] * color[c - 2]), minimum(dimmest, brightest))
-        result.append(lerp(where(lost[c], least, sites.color[c]), brightest, white))
-    return sites.own(result)
+
+@kernel
+def _whiten(sites: Sites, color: Planes, white: Plane) -> Planes:
+    """Neighbours are whitened alike, since one channel that is raised alone makes a fringe."""
+    return sites.own([lerp(x, maximum(*color), smooth(white)) for x in color])

@@ -47,18 +47,13 @@ class Clipping:
         """Small windows that cover all of this one that lies within that margin of a saturated sample."""
         for top in range(window.rows.start, window.rows.stop, _PATCH[0]):
             band = Window(slice(top, top + _PATCH[0]), window.columns) & window
-            for columns in self._runs(band, 1, margin, _GAP):
-                for left in range(columns.start, columns.stop, _PATCH[1]):
-                    part = Window(band.rows, slice(left, min(left + _PATCH[1], columns.stop)))
-                    yield from (Window(rows, part.columns) for rows in self._runs(part, 0, margin, _PATCH[0]))
-
-    def _runs(self, window: Window, axis: int, margin: int, gap: int) -> Iterator[slice]:
-        """The window's rows or columns within that margin of a saturated sample, joined over shorter gaps than that."""
-        wider, bounds = window.grown(margin) & self.sensor.frame, window[axis]
-        peaks = np.fmax.reduce(self.sensor.planes[:, *wider], axis=(0, 2 - axis))
-        lines = wider[axis].start + np.flatnonzero(peaks >= self._lowest)
-        for run in filter(len, np.split(lines, 1 + np.flatnonzero(np.diff(lines) > gap + 2 * margin))):
-            yield slice(max(int(run[0]) - margin, bounds.start), min(int(run[-1]) + margin + 1, bounds.stop))
+            wider = band.grown(margin) & self.sensor.frame
+            peaks = np.fmax.reduce(self.sensor.planes[:, *wider], axis=(0, 1))
+            columns = wider.columns.start + np.flatnonzero(peaks >= self._lowest)
+            for run in filter(len, np.split(columns, 1 + np.flatnonzero(np.diff(columns) > _GAP + 2 * margin))):
+                first, last = max(run[0] - margin, band.columns.start), min(run[-1] + margin + 1, band.columns.stop)
+                for left in range(first, last, _PATCH[1]):
+                    yield Window(band.rows, slice(left, int(min(left + _PATCH[1], last))))
 
     def saturated(self, window: Window, plane: int = 0) -> Mask | None:
         samples = self.sensor.planes[plane, *window]

@@ -17,7 +17,7 @@ from emdm.simd.plane import Plane, exp2, maximum, minimum, sqrt, total, where
 from emdm.step import Shot, Step
 
 _OTHERS = (1, 2), (0, 2), (0, 1)
-_LIFT, _DOUBT = 0.15, 0.55  # a guess is too low, and uncertain, by so much of the contrast round its site
+_LIFT, _DOUBT = 0.075, 0.28  # a guess is too low, and uncertain, by so much of the contrast round its site
 _AT_EDGE = 0.3  # the share of the rise that the outermost blown sites get
 _WHITENING = 7.0  # halvings of the colour for each stop of rise
 _HEADROOM = 2  # stops, which 16 bits can spare for a sensor of 14
@@ -45,7 +45,7 @@ def _rebuild(sites: Sites, around: Surroundings, differences: Planes, rise: Plan
     depth = ((around.depth**2) ** 2) ** 2
     rise = maximum(rise, 0) * blind * (_AT_EDGE + (1 - _AT_EDGE) * depth)
 
-    bounds = [sqrt(maximum(x, 0)) for x in sites.color]
+    bounds = sites.roots
     offsets = {pair: d for (a, b), d in zip(PAIRS, differences, strict=True) for pair, d in (((a, b), d), ((b, a), -d))}
 
     def guesses(c: int, roots: Planes) -> Planes:
@@ -67,7 +67,7 @@ def _rebuild(sites: Sites, around: Surroundings, differences: Planes, rise: Plan
     roots = [censored(c, total(guesses(c, roots)) / 2) for c in range(3)]
 
     white = 1 - exp2(-_WHITENING * rise)
-    color = [lerp(root, maximum(*roots), white) ** 2 * exp2(rise) for root in roots]
+    color = [(lerp(root, maximum(*roots), white) ** 2) ** 2 * exp2(rise) for root in roots]
     return [
         where(saturated(light, limit) > 0, maximum(light, minimum(estimate, ceiling)), light)
         for light, limit, estimate in zip(sites.light, sites.limit, sites.own(color), strict=True)

@@ -13,11 +13,11 @@ from emdm.optics.highlights.cells import add_to_cells, lowest_cones, smoothed, s
 from emdm.optics.highlights.sites import NearClipping, Sites, Surroundings, saturated, surroundings
 from emdm.sensor.clipping import Clipping
 from emdm.simd.kernel import kernel, parameters
-from emdm.simd.plane import clip, maximum, minimum, sqrt, total, where
+from emdm.simd.plane import clip, maximum, minimum, total, where
 from emdm.step import Shot, Tile
 from emdm.step.field import Field
 
-PAIRS = (0, 1), (2, 1), (0, 2)  # the colour is the differences between the square roots of these channels
+PAIRS = (0, 1), (2, 1), (0, 2)  # the colour is the differences between the fourth roots of these channels
 
 _CELLS, _SMALLEST_CELL = 384, 8  # along the longer side, at most; pixels
 
@@ -65,7 +65,7 @@ def read_rims(shot: Shot, clipping: Clipping) -> tuple[Field, float] | None:
 @kernel
 def _evidence(sites: Sites, around: Surroundings, clips: Planes) -> Planes:
     """A pair of channels tells the colour where both are intact and one is about to saturate."""
-    root, gain = [sqrt(maximum(x, 0)) for x in sites.color], sites.limit[0] / sites.own(clips)[0]
+    root, gain = sites.roots, sites.limit[0] / sites.own(clips)[0]
     nearness = [clip((sites.color[c] / (gain * clips[c]) - _BRIGHT) / (1 - _BRIGHT), 0, 1) for c in range(3)]
     colors, weights, edge = [], [], around.contrast**2
     for a, b in PAIRS:

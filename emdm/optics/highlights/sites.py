@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from emdm.em.planes import ACROSS, AXES, DOWN, Mosaic, Offset, Planes, around, ratio, toward
 from emdm.sensor.clipping import Clipping
 from emdm.simd.kernel import Buffer, kernel
-from emdm.simd.plane import Plane, Value, maximum, minimum, total, where
+from emdm.simd.plane import Plane, Value, maximum, minimum, sqrt, total, where
 from emdm.simd.scratch import empty
 from emdm.simd.stream import Stream
 from emdm.step import Floats, Step, Tile, Window
@@ -25,6 +25,11 @@ class Sites(NamedTuple):
     channel: Plane
     color: Planes  # R, G and B: the site's own sample, and the means of the nearest samples of the others
     lost: Planes  # for each of these, the share of those samples that is saturated
+
+    @property
+    def roots(self) -> Planes:
+        """Fourth roots. Constant differences between these make a glow pale a little as it brightens."""
+        return [sqrt(sqrt(maximum(x, 0))) for x in self.color]
 
     def own(self, color: Planes) -> Planes:
         """The channels of a colour that the site measures."""

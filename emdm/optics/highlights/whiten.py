@@ -37,5 +37,6 @@ def _plausible(sites: Sites) -> tuple[Planes, Plane]:
 
 @kernel
 def _whiten(sites: Sites, color: Planes, white: Plane) -> Planes:
-    """Neighbours are whitened alike, since one channel that is raised alone makes a fringe."""
-    return sites.own([lerp(x, maximum(*color), smooth(white)) for x in color])
+    """Neighbours are whitened alike, since one channel that is raised alone makes a fringe. Dark ones are spared."""
+    share = smooth(white) * maximum(white, clip(minimum(*color), 0, 1) ** 2)
+    return sites.own([lerp(x, maximum(*color), share) for x in color])

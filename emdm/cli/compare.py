@@ -119,7 +119,7 @@ def command(
         sheet = make_sheet(title, scene, methods, places, explained, jobs, camera)
     except EmdmError as error:
         raise type(error)(error.cause, error.path or source) from None
-    with atomic_write(output, replace=True) as file:
+    with atomic_write(output, replace=True, inputs=[source]) as file:
         sheet.save(file, "PNG")
 
 

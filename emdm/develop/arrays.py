@@ -65,6 +65,7 @@ def demosaic(
             result[*tile.window, channel] = plane
 
     shot.chain.run(take, threads)
+    shot.steps.clear()  # a cycle would keep the mosaic until the collector runs
     return result
 
 

@@ -23,6 +23,7 @@ def begin(capture: Capture, settings: Settings, **known: Any) -> tuple[Picture, 
     """All but the pixels, and the function that paints them with so many threads. Writing may start meanwhile."""
     shot = measure(capture, settings, **known)
     canvas = Canvas(shot.chain, _TYPES[shot.bits], gray=shot.metadata.layout == "monochrome")
+    shot.steps.clear()  # the chain has them, and one that keeps the shot would close a cycle round the mosaic
     red, _, blue = (shot.balance / shot.balance[1]).tolist()
     picture = Picture(
         canvas.pixels,

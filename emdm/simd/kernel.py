@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, wraps
 from itertools import count
+from threading import RLock
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -15,6 +16,8 @@ from emdm.simd.plane import Plane, in_order, node
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+_tracing = RLock()  # two threads that traced one formula at once would each compile their own version of it
 
 
 class Buffer(Plane):
@@ -129,7 +132,8 @@ def kernel(formula: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     @wraps(formula)
     def call(*args: Any) -> Result:
         inputs: list[Plane] = []
-        body, result_shape = trace(_take_apart(args, inputs))
+        with _tracing:
+            body, result_shape = trace(_take_apart(args, inputs))
         outputs = iter(Stage(body, inputs).outputs)
         return _put_together(result_shape, lambda *_: next(outputs))
 

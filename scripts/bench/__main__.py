@@ -1,16 +1,18 @@
 """Print the benchmark's tables, in Markdown."""
 
+import compileall
 import tempfile
 from pathlib import Path
 
 import click
 
-from bench import batch, camera, look, quality, speed, stages
+import emdm
+from bench import batch, camera, look, optics, quality, speed, stages
 from bench.plot import draw_plot
 from bench.sample import draw_sample
 
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
-NEED_DATA = "quality", "noise", "camera", "look"
+NEED_DATA = "quality", "noise", "camera", "optics", "look"
 PARTS = ("file", "folder", "options", "growth", "stages", "batch", *NEED_DATA)
 
 
@@ -24,18 +26,20 @@ def main(parts: tuple[str, ...], data: Path | None, runs: int, figures: Path | N
     parts = parts or (PARTS if data else PARTS[: -len(NEED_DATA)])
     if not data and set(NEED_DATA) & set(parts):
         raise click.UsageError(f"the parts {', '.join(NEED_DATA)} need --data")
+    compileall.compile_dir(Path(emdm.__file__).parent, quiet=2)  # as pip does, and a checkout may not have
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         measures = {
-            "file": lambda: speed.one_file(scratch, runs),
-            "folder": lambda: speed.eight_files(scratch),
-            "options": lambda: speed.options(scratch, runs),
-            "growth": lambda: speed.growth(scratch),
+            "file": lambda: speed.one_file(scratch, data, runs),
+            "folder": lambda: speed.eight_files(scratch, data),
+            "options": lambda: speed.options(scratch, data, runs),
+            "growth": lambda: speed.growth(scratch, data),
             "stages": stages.stages,
             "batch": lambda: batch.batch_work(scratch, runs),
             "quality": lambda: quality.demosaicing(scratch, data),
             "noise": lambda: quality.denoising(data),
             "camera": lambda: camera.own_camera(scratch, data),
+            "optics": lambda: optics.simulated_camera(scratch, data),
             "look": lambda: look.camera_look(scratch, data),
         }
         results = {part: measures[part]() for part in parts}

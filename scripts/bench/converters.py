@@ -1,4 +1,4 @@
-"""The command lines that turn DNG files into uncompressed 16-bit TIFF files, and the DNG files to give them."""
+"""The command lines that turn DNG files into pictures, and the DNG files to give them."""
 
 import shutil
 import sys
@@ -17,6 +17,7 @@ from emdm.quality.metrics import srgb_decode
 
 MODELS = "fast", "default", "best"
 RAWTHERAPEE = {"RawTherapee RCD": "rcd", "RawTherapee AMaZE": "amaze"} if shutil.which("rawtherapee-cli") else {}
+DEFAULT_PROFILE = "share/rawtherapee/profiles/Auto-Matched Curve - ISO Low.pp3"
 BAYER = Pattern("RGGB")
 
 # Nothing but demosaicing: no colour profile, sharpening or fringe correction.
@@ -38,11 +39,33 @@ for name in sys.argv[2:]:
 
 
 def converters(inputs: Sequence[Path], folder: Path) -> dict[str, Command]:
-    """Each writes into a folder of its own, below that one."""
+    """To an uncompressed 16-bit TIFF. Each writes into a folder of its own, below that one."""
     commands = {f"emdm {model}": emdm(inputs, folder / model, "--model", model) for model in MODELS}
     (folder / "rawpy").mkdir(parents=True, exist_ok=True)
     commands["rawpy AHD"] = [sys.executable, "-c", RAWPY, folder / "rawpy", *inputs]
     return commands | {name: rawtherapee(inputs, folder / method, method) for name, method in RAWTHERAPEE.items()}
+
+
+def finishers(inputs: Sequence[Path], folder: Path) -> dict[str, Command]:
+    """To a finished JPEG of quality 95, with full colour."""
+    commands = {"emdm --preset photo": emdm(inputs, folder / "photo", "--preset", "photo", "-f", "jpeg")}
+    if program := shutil.which("rawtherapee-cli"):
+        (out := folder / "default-profile").mkdir(parents=True, exist_ok=True)
+        profile = Path(program).resolve().parents[1] / DEFAULT_PROFILE
+        commands["RawTherapee's default"] = [
+            program,
+            "-q",
+            "-o",
+            out,
+            "-p",
+            profile,
+            "-j95",
+            "-js3",
+            "-Y",
+            "-c",
+            *inputs,
+        ]
+    return commands
 
 
 def emdm(inputs: Sequence[Path], folder: Path, *options: str) -> Command:

@@ -1,7 +1,6 @@
 """What is known at each site before demosaicing, and running a formula on that wherever the sensor saturated."""
 
 from collections.abc import Callable
-from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +14,6 @@ from emdm.simd.scratch import empty
 from emdm.simd.stream import Stream
 from emdm.step import Floats, Step, Tile, Window
 from emdm.step.field import Field
-
-_planning = Lock()  # two threads that traced one formula at once would each compile their own version of it
 
 
 class Sites(NamedTuple):
@@ -109,16 +106,15 @@ class NearClipping:
         samples, limit = [Buffer() for _ in range(count)], [Buffer() for _ in range(count)]
         values, channel = [Buffer() for _ in (field.nodes if field else ())], Buffer()
         light: Planes = samples
-        with _planning:
-            if clipping.rebuilding:
-                light = list(map(_without_pinholes, samples, limit, map(_saturated, samples, limit)))
-            if clipping.sensor.capture.pattern:
-                mosaic = light[0], limit[0], channel
-                color, lost = _interpolate(*mosaic, _sums_across(*mosaic))
-            else:  # a monochrome sensor's one channel stands for all three
-                color, lost = [*light, *light, *light][:3], (list(map(_saturated, light, limit)) * 3)[:3]
-            outputs = formula(Sites(light, limit, channel, color, lost), *values)
-            self._stream = Stream([*samples, *limit, *values], channel, outputs)
+        if clipping.rebuilding:
+            light = list(map(_without_pinholes, samples, limit, map(_saturated, samples, limit)))
+        if clipping.sensor.capture.pattern:
+            mosaic = light[0], limit[0], channel
+            color, lost = _interpolate(*mosaic, _sums_across(*mosaic))
+        else:  # a monochrome sensor's one channel stands for all three
+            color, lost = [*light, *light, *light][:3], (list(map(_saturated, light, limit)) * 3)[:3]
+        outputs = formula(Sites(light, limit, channel, color, lost), *values)
+        self._stream = Stream([*samples, *limit, *values], channel, outputs)
         self._period, self.outputs = len(clipping.sensor.square[0]), len(outputs)
         self.reach = max(self._stream.reach, self._period - 1)
 
@@ -145,7 +141,7 @@ class NearClipping:
 
 
 class Repair(Step):
-    """Replaces samples by a formula's result. It must keep those that have no saturated one among their 3×3."""
+    """Replaces samples by a formula's result. It must keep those that have no saturated one within its reach."""
 
     def __init__(self, clipping: Clipping, formula: Callable[..., Planes], field: Field | None = None) -> None:
         self._clipping, self._formula = clipping, NearClipping(clipping, formula, field)

@@ -13,9 +13,10 @@ PACKAGE = Path(emdm.__file__).parent
 MAY_IMPORT = {
     "errors": [],
     "version": [],
+    "cores": [],
     "cfa": ["errors"],
     "simd": [],
-    "settings": ["errors"],
+    "settings": ["cores", "errors"],
     "capture": ["cfa"],
     "models": ["cfa"],
     "em": ["models", "simd"],

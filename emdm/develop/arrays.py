@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from emdm.capture import Capture, Metadata
 from emdm.capture.layout import assumed_white
 from emdm.cfa import Pattern
+from emdm.cores import usable_cores
 from emdm.develop.steps import measure
 from emdm.errors import UsageError
 from emdm.sensor.samples import BRIGHTEST
@@ -89,9 +90,7 @@ def _checked(mosaic: ArrayLike) -> NDArray:
 
 def _threads(jobs: int | None) -> int:
     if jobs is None:
-        from joblib import cpu_count
-
-        return int(cpu_count())
+        return usable_cores()
     if not isinstance(jobs, Integral) or jobs < 1:
         raise UsageError(f"jobs must be a whole number from 1 up, or None for every core, not {jobs!r}")
     return int(jobs)

@@ -1,6 +1,6 @@
 """How noisy a capture is, and who says so."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -8,23 +8,55 @@ from numpy.typing import ArrayLike
 
 from emdm.capture import Capture
 from emdm.capture.capture import Triple
+from emdm.cfa import Pattern
 from emdm.em.contract import Noise
 from emdm.sensor.noise_estimate import measure_noise
-from emdm.step import Chain, Shot
+from emdm.sensor.patches import read_patches
+from emdm.step import Shot
+
+VISIBLE = 0.75  # deviation of L*, which is about two levels of 255
+LOOK_STOPS, LOOK_CONTRAST = 0.25, 1.4  # what a look does to the middle tones, where the file states no baseline
 
 
 def measure(shot: Shot) -> None:
     """The solver removes it, as part of demosaicing."""
+    strength = shot.settings.denoise
     if not shot.metadata.pattern:
-        shot.warnings.append("not denoised: emdm removes noise only while it demosaics")
-    elif level := find_noise(shot.capture, shot.settings.noise):
-        shot.noise = level.balanced(shot.balance, float(shot.settings.denoise))
+        said = shot.notes if strength == "auto" else shot.warnings
+        said.append("not denoised: emdm removes noise only while it demosaics")
+        return
+    noise = grain(shot)
+    if strength == "auto":
+        strength = float(shown(shot, noise) > VISIBLE)
+        shot.notes.append("denoised: the noise would show" if strength else "not denoised: the noise will not show")
+    if strength and any(noise.gain + noise.variance):
+        shot.noise = replace(noise, strength=float(strength))
+
+
+def grain(shot: Shot) -> Noise:
+    """The noise of the levelled samples. It is found once, by the first step that asks."""
+    if shot.grain is None:
+        level = find_noise(shot.capture, shot.settings.noise) or _without_a_filter(shot.capture)
+        shot.grain = level.balanced(shot.balance)
         shot.notes.append(f"noise ({level.origin}): gain {level.gain[1]:.3g}, variance {level.variance[1]:.3g}")
+    return shot.grain
 
 
-def sensor_chain(shot: Shot) -> Chain:
-    """The levelled samples, before any step of the optics has moved or smoothed them."""
-    return Chain(shot.capture.pixels, [step for name, step in shot.steps.items() if name.startswith("sensor.")])
+def shown(shot: Shot, noise: Noise) -> float:
+    """The deviation of lightness, L*, that the noisier quarter of the finished picture would have."""
+    patches, sites = read_patches(shot)
+    tones = patches[(patches < shot.clip[sites]).all(axis=1)].mean(axis=1).clip(0)
+    if not len(tones):
+        return 0.0
+    stops, contrast = shot.settings.exposure, 1.0
+    if shot.settings.look != "none" and not shot.settings.for_editor:
+        baseline = shot.metadata.baseline_exposure
+        stops, contrast = stops + (LOOK_STOPS if baseline is None else baseline), LOOK_CONTRAST
+    deviation = 2.0**stops * np.sqrt(np.mean(noise.gain) * tones + np.mean(noise.variance))
+    slope = 116 / 3 * np.maximum(2.0**stops * tones, 0.009) ** (-2 / 3)
+    # Neighbouring pixels share their samples, so shrinking begins to average noise away only below two thirds.
+    left = min(1.5 * max(np.divide(shot.output_shape, shot.crop.shape)), 1)
+    return float(np.quantile(slope * deviation, 0.75) * contrast * left)
 
 
 @dataclass(frozen=True)
@@ -35,12 +67,10 @@ class NoiseLevel:
     variance: Triple
     origin: Literal["user", "NoiseProfile", "measured"]
 
-    def balanced(self, balance: ArrayLike, strength: float) -> Noise | None:
-        """The noise of samples that have been multiplied by that white balance. None if there is none."""
-        if not any(self.gain + self.variance):
-            return None
+    def balanced(self, balance: ArrayLike) -> Noise:
+        """The noise of samples that have been multiplied by that white balance."""
         gain, variance = np.multiply(self.gain, balance), np.multiply(self.variance, np.square(balance))
-        return Noise(tuple(gain.tolist()), tuple(variance.tolist()), strength)
+        return Noise(tuple(gain.tolist()), tuple(variance.tolist()))
 
 
 def find_noise(capture: Capture, stated: tuple[float, float] | None = None) -> NoiseLevel | None:
@@ -58,6 +88,13 @@ def find_noise(capture: Capture, stated: tuple[float, float] | None = None) -> N
     return same_for_all(
         *measure_noise(capture.pixels[rows, columns], pattern, capture.black, capture.white), "measured"
     )
+
+
+def _without_a_filter(capture: Capture) -> NoiseLevel:
+    """One plane passes for a mosaic of grey. Where it was interpolated, only pixels further apart are independent."""
+    pixels = capture.pixels[*capture.metadata.window]
+    plane = pixels if pixels.ndim == 2 else pixels[::3, ::3, pixels.shape[2] // 2]
+    return same_for_all(*measure_noise(plane, Pattern("RGGB"), capture.black, capture.white), "measured")
 
 
 def same_for_all(gain: float, variance: float, origin: Literal["user", "measured"]) -> NoiseLevel:

@@ -3,11 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.sensor.noise import sensor_chain
-from emdm.step import Floats, Shot, Window
+from emdm.sensor.patches import PATCH, read_patches
+from emdm.step import Floats, Shot
 
-PATCH = 12  # pixels on a side: a whole number of every filter's squares
-MOST_STRIPS = 24
 MOST_PATCHES = 1000  # that are looked at closely
 NOISIEST_CUT_OFF = 0.04  # of white. With no sample below black, more than this is a drawing and not noise
 
@@ -18,11 +16,10 @@ def noise_at_black(shot: Shot) -> NDArray | None:
     A clean picture touches black too. But there neighbours are alike, or a channel is constant, or a few bright
     samples make all of the variance, or other places are calmer than any noise would leave them.
     """
-    patches = _patches(shot)
+    patches, sites = read_patches(shot)
     dark = patches[(patches <= 0).any(axis=1)]
     if not len(dark):
         return None
-    sites = shot.channels(Window.at(*shot.crop.corner, PATCH, PATCH)).ravel()
     detail, deviations = _variation(dark, sites)
     varying, whole = deviations.any(axis=1).sum(), deviations.all(axis=1)
     noisy = deviations[whole][_is_noise(detail[whole] / deviations[whole][:, sites])]
@@ -35,17 +32,6 @@ def noise_at_black(shot: Shot) -> NDArray | None:
     unclipped = patches[(tops > 0) & (tops < 0.9 * tops.max())]
     calmer = (_variation(unclipped, sites)[1] < found / 3).all(axis=1)
     return None if calmer.sum() > len(calmer) / 5 else found
-
-
-def _patches(shot: Shot) -> Floats:
-    """(patches, sites), from strips all over the picture. All have one phase of the filter."""
-    chain, (top, left) = sensor_chain(shot), shot.crop.corner
-    down, across = (length // PATCH for length in shot.crop.shape)
-    patches = np.empty((min(down, MOST_STRIPS) if across else 0, across, PATCH, PATCH), np.float32)
-    for number, strip in enumerate(patches):
-        row = top + (2 * number + 1) * down // (2 * len(patches)) * PATCH
-        strip[:] = chain.read(Window.at(row, left, PATCH, across * PATCH)).reshape(PATCH, -1, PATCH).swapaxes(0, 1)
-    return patches.reshape(-1, PATCH**2)
 
 
 def _variation(patches: Floats, sites: NDArray) -> tuple[NDArray, NDArray]:

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from emdm.develop.steps import measure
+from emdm import demosaic
+from emdm.develop.steps import measure, until
 from emdm.sensor.noise import find_noise
-from emdm.settings import Settings
+from emdm.settings import Resize, Settings
 from tests.developing import FLAT, NEUTRAL
 from tests.synthetic import (
     DOUBLE,
@@ -30,3 +31,28 @@ def test_noise_is_measured_when_nobody_states_it(dng):
     level = find_noise(dng(expose(np.random.default_rng(0).normal(clean, np.sqrt(1e-3 * clean)), black=999), black=999))
     assert level.origin == "measured"
     assert level.gain[1] * 0.4 + level.variance[1] == pytest.approx(4e-4, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("gain", "settings", "denoised"),
+    [
+        (2e-5, {}, False),
+        (2e-5, {"look": "standard"}, False),
+        (2e-5, {"exposure": 6}, True),
+        (5e-4, {}, True),
+        (5e-4, {"resize": Resize(share=0.2)}, False),
+        (1.2e-4, {}, False),
+        (1.2e-4, {"look": "standard"}, True),
+    ],
+)
+def test_auto_denoises_where_the_noise_would_show(dng, gain, settings, denoised):
+    gray = 0.18 * NEUTRAL / 2 ** settings.get("exposure", 0)
+    mosaic = expose(np.random.default_rng(0).normal(gray, np.sqrt(gain * gray), (200, 200, 3)))
+    shot = measure(dng(mosaic), Settings(denoise="auto", **settings), until("sensor.noise"))
+    assert (shot.noise is not None) == denoised
+
+
+@pytest.mark.parametrize(("deviation", "strength"), [(0.001, 0), (0.02, 1)])
+def test_auto_works_on_arrays(deviation, strength):
+    mosaic = np.random.default_rng(0).normal(0.2, deviation, (99, 99))
+    assert np.array_equal(demosaic(mosaic, denoise="auto"), demosaic(mosaic, denoise=strength))

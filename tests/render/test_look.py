@@ -194,3 +194,19 @@ def test_a_bare_mosaic_becomes_a_picture_in_srgb(dng, tmp_path):
 def test_a_linear_dng_ignores_the_look(dng):
     capture = dng(expose(SCENE * NEUTRAL))
     assert_array_equal(*(picture(capture, look=name, for_editor=True, bits=16).pixels for name in ("none", "camera")))
+
+
+def test_room_for_rebuilt_highlights_does_not_turn_a_pale_sky_gray(dng):
+    capture = dng(expose(np.full((32, 32, 3), (0.4, 0.5, 0.65)) * NEUTRAL))
+    plain, roomy = (codes(capture, look="standard", highlights=mode)[16, 16] for mode in ("clip", "rebuild"))
+    assert roomy.max() < plain.max() - 0.01
+    assert np.ptp(roomy) == pytest.approx(np.ptp(plain), rel=0.15)
+
+
+@pytest.mark.parametrize("tint", [(1, 1, 1), (1, 0.8, 0.55)])
+def test_rebuilt_highlights_fade_into_white(dng, tint):
+    light = np.geomspace(0.2, 12, 300)[:, None] * tint * np.ones((64, 1, 1))
+    ramp = 255 * codes(dng(expose(light * NEUTRAL)), look="standard", highlights="rebuild")[32, 2:-2]
+    assert -0.5 < np.diff(ramp, axis=0).min() <= np.diff(ramp, axis=0).max() < 2
+    assert (np.diff(ramp, axis=1) < 0.5).all()  # red stays above green, and green above blue
+    assert ramp[-1].min() > 254.9

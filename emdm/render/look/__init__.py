@@ -37,8 +37,8 @@ def measure(shot: Shot) -> Step:
     shot.absorb(Color)  # a style has a matrix of its own
     settings, style = shot.settings, shot.style or Style.standard(shot.metadata)
     gain = style.gain * (1 if "optics.lens" in shot.steps else style.corners)
-    curve = with_shoulder(style.curve, gain * _white(shot) * 2.0 ** max(settings.exposure, 0))
-    style = replace(style, gain=gain * 2.0**settings.exposure, curve=curve)
+    curve, headroom = with_shoulder(style.curve, gain * _white(shot) * 2.0 ** max(settings.exposure, 0))
+    style = replace(style, gain=gain * 2.0**settings.exposure, curve=curve, headroom=headroom)
     return Look(style, None if settings.look in LOOK_NAMES else Grade(read_cube(settings.look)), _output(shot))
 
 

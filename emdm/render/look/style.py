@@ -31,6 +31,7 @@ class Style:
     curve: NDArray  # see `tone`
     flavor: NDArray | None = None  # see `add_flavor`
     twist: float = 0.0  # see `tone.apply_curve`
+    headroom: float = 0.0  # the stops that a shoulder has added to the curve
     corners: float = 1.0  # by how much the camera's cure for dark corners brightened the picture as a whole
 
     @classmethod
@@ -53,6 +54,6 @@ class Style:
             mix(rgb, _FROM_PROPHOTO)
         if self.flavor is not None:
             add_flavor(rgb, self.flavor)
-        tone.apply_curve(rgb, self.curve, self.twist)
+        tone.apply_curve(rgb, self.curve, self.twist, self.headroom)
         mix(rgb, output)
         into_gamut(rgb)

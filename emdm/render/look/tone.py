@@ -15,7 +15,7 @@ _FIRST_BITS = int(np.float32(2.0**-22).view(np.int32))
 LIGHT = (_FIRST_BITS + (np.arange(_NODES, dtype=np.int32) << _FRACTION_BITS)).view(np.float32).astype(float)
 STOPS = np.log2(LIGHT)
 
-_KNEE = 0.5  # of the display's light. The shoulder leaves what is darker as it is
+_KNEE = 0.65  # of the display's light. The shoulder leaves what is darker as it is
 _MOST_HEADROOM = 64.0  # times the curve's own white
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
 
@@ -52,33 +52,34 @@ def reaching(curve: NDArray, share: float) -> float:
     return float(np.interp(level, curve[after - 1 : after + 1], LIGHT[after - 1 : after + 1]))
 
 
-def with_shoulder(curve: NDArray, white: float) -> NDArray:
-    """The curve, made to reach its top at that light, so that all that the sensor recorded shows.
+def with_shoulder(curve: NDArray, white: float) -> tuple[NDArray, float]:
+    """The curve, made to reach its top at that light so that all that the sensor recorded shows; and the stops gained.
 
     The stops from the knee to `white` are squeezed into those from the knee to the curve's own end, by a hyperbola
     that starts with a slope of 1.
     """
     end = reaching(curve, 1 - 1e-7)
     white = min(white, _MOST_HEADROOM * end)
-    if abs(np.log2(white / end)) < 0.1:
-        return np.interp(LIGHT * end / white, LIGHT, curve) if white < end else curve
+    if abs(gained := np.log2(white / end)) < 0.01:
+        return curve, 0.0
     knee = min(reaching(curve, _KNEE), min(white, end) / 2)
     room, wanted = np.log2(end / knee), np.log2(0.97 * white / knee)  # a node early, so that white is exactly 1
     above = np.maximum(STOPS - np.log2(knee), 0).clip(max=wanted)
     squeezed = above / (1 + above * (1 / room - 1 / wanted))
-    return np.interp(np.minimum(LIGHT, knee) * 2**squeezed, LIGHT, curve)
+    return np.interp(np.minimum(LIGHT, knee) * 2**squeezed, LIGHT, curve), gained
 
 
-def apply_curve(rgb: Floats, curve: NDArray, twist: float) -> None:
+def apply_curve(rgb: Floats, curve: NDArray, twist: float, headroom: float) -> None:
     """To colours (3, pixels).
 
     The highest and the lowest channel take their values on the curve. The middle one keeps its place between them, and
     so the hue stays. A camera curves that one too: `twist` is the share of that, which ends before highlights would
     turn yellow or cyan. Light far beyond white pales, so that a coloured lamp has a shape and not a flat core.
+    A shoulder that gained `headroom` would turn a pale sky grey, so pale colours get back what it took.
     """
     curved = np.empty_like(rgb)
     _look_up(rgb.view(np.int32).reshape(-1), curve.astype(np.float32), curved.reshape(-1))
-    _combine(rgb, curved, np.float32(twist), np.float32(reaching(curve, 0.98)))
+    _combine(rgb, curved, *map(np.float32, (twist, reaching(curve, 0.98), min(max(headroom, 0), 1))))
 
 
 @jit
@@ -92,7 +93,7 @@ def _look_up(bits: NDArray[np.int32], curve: Floats, out: Floats) -> None:
 
 
 @jit
-def _combine(rgb: Floats, curved: Floats, twist: np.float32, white: np.float32) -> None:
+def _combine(rgb: Floats, curved: Floats, twist: np.float32, white: np.float32, restored: np.float32) -> None:
     for n in range(rgb.shape[1]):
         red, green, blue = rgb[0, n], rgb[1, n], rgb[2, n]
         own_red, own_green, own_blue = curved[0, n], curved[1, n], curved[2, n]
@@ -101,7 +102,7 @@ def _combine(rgb: Floats, curved: Floats, twist: np.float32, white: np.float32) 
         gain = (top - bottom) / max(high, _TINY)  # for negative channels: colours that only a wider gamut holds
         slope = (top - bottom - gain * min(low, _ZERO)) / max(high - low, _TINY)
         excess = max(high / white - np.float32(0.6), _ZERO)
-        kept = _ONE / (_ONE + excess * excess * np.float32(1 / 16))
+        kept = (_ONE + restored * max(bottom + bottom - _ONE, _ZERO)) / (_ONE + excess * excess * np.float32(1 / 16))
         twisted = kept * twist * (_ONE - top * top * top * top)
         straight = (kept - twisted) * slope
         rgb[0, n] = top - straight * (high - red) - twisted * (top - own_red - gain * min(red, _ZERO))

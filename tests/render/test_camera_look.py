@@ -12,6 +12,7 @@ from emdm.capture.preview import Preview
 from emdm.render.look.preview import camera_picture
 from tests.developing import NEUTRAL, picture
 from tests.render.cameras import codes, decoded, difference, finished, jpeg, photograph, shoot
+from tests.synthetic import scene
 
 pytestmark = pytest.mark.usefixtures("bilinear")
 
@@ -51,9 +52,10 @@ USELESS = {
     "sepia": (gray(SHOWN) ** (0.8, 1, 1.3), "black and white"),
     "black": (0 * SHOWN, "blank"),
     "white": (0 * SHOWN + 1, "blank"),
-    "of another scene": (np.roll(SHOWN, (70, 110), (0, 1)), "no curve"),
-    "a negative": (1 - SHOWN, "no curve"),
-    "half lost": (np.concatenate([SHOWN[:100], 0 * SHOWN[100:] + 0.5]), "no curve"),
+    "of another scene": (np.roll(SHOWN, (70, 110), (0, 1)), ""),
+    "a negative": (1 - SHOWN, ""),
+    "red for blue": (SHOWN[..., ::-1], "false colours"),
+    "half lost": (np.concatenate([SHOWN[:100], 0 * SHOWN[100:] + 0.5]), ""),
     "cut short": (jpeg(SHOWN)[:4000], "damaged"),
     "a speck": (SHOWN[::25, ::25], "too small"),
 }
@@ -62,6 +64,11 @@ USELESS = {
 @pytest.mark.parametrize("kind", USABLE)
 def test_the_picture_looks_like_the_cameras_own(dng, kind):
     assert difference(codes(shoot(dng, LIGHT, USABLE[kind]), look="camera"), SHOWN) < 1.5
+
+
+@pytest.mark.parametrize("light", [np.geomspace(0.004, 0.9, 300)[:, None] * np.ones((200, 1, 3)), scene(200, 300) / 2])
+def test_so_does_one_with_no_detail_to_align(dng, light):
+    assert difference(codes(shoot(dng, light), look="camera"), finished(light)) < 2
 
 
 def test_the_standard_look_does_not(dng):
@@ -150,3 +157,10 @@ def test_the_cameras_picture_is_upright_and_has_no_bars(dng, turns):
 def test_a_night_sky_is_no_bar(dng):
     night = LIGHT * np.clip(1 - np.abs(OFFSETS[0, ..., None]) / 80, 0, 1) ** 3
     assert camera_picture(shoot(dng, night)).shape == (200, 300, 3)
+
+
+def test_a_dim_preview_is_followed_to_the_top_but_what_is_blown_is_white(dng):
+    light = 2.1 * LIGHT
+    assert np.quantile(codes(shoot(dng, light, finished(light / 5)), look="camera"), 0.99) < finished(light / 5).max()
+    light[:20, :20] = 4
+    assert codes(shoot(dng, light, finished(np.minimum(light, 1) / 5)), look="camera")[:15, :15].min() == 1

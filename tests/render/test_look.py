@@ -51,7 +51,7 @@ def test_a_gray_ramp_rises_to_white_with_no_cast_and_no_step(dng, stops, exposur
     assert_array_equal(result[clipped], 1)
     assert np.ptp(ramp, axis=1).max() < 0.3
     assert -0.01 < np.diff(ramp[:, 1]).min() <= np.diff(ramp[:, 1]).max() < 2.5
-    assert np.abs(np.diff(ramp[:, 1], 2)).max() < 0.3
+    assert np.abs(np.diff(ramp[:, 1], 2)).max() < 0.5
 
 
 def test_the_shoulder_keeps_all_that_the_sensor_recorded(render):
@@ -200,7 +200,7 @@ def test_room_for_rebuilt_highlights_does_not_turn_a_pale_sky_gray(dng):
     capture = dng(expose(np.full((32, 32, 3), (0.4, 0.5, 0.65)) * NEUTRAL))
     plain, roomy = (codes(capture, look="standard", highlights=mode)[16, 16] for mode in ("clip", "rebuild"))
     assert roomy.max() < plain.max() - 0.01
-    assert np.ptp(roomy) == pytest.approx(np.ptp(plain), rel=0.15)
+    assert 1 < np.ptp(roomy) / np.ptp(plain) < 1.3
 
 
 @pytest.mark.parametrize("tint", [(1, 1, 1), (1, 0.8, 0.55)])

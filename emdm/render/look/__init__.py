@@ -24,7 +24,8 @@ from emdm.render.cube import read_cube
 from emdm.render.look.gamut import LUMINANCE, SRGB, conversion, mix
 from emdm.render.look.grade import Grade
 from emdm.render.look.style import Style
-from emdm.render.look.tone import with_shoulder
+from emdm.render.look.tone import end_of, with_shoulder
+from emdm.sensor.clipping import Clipping
 from emdm.settings import LOOK_NAMES
 from emdm.simd.scratch import empty
 from emdm.step import Shot, Step, Tile, Window
@@ -36,19 +37,24 @@ _VECTORS = 256  # pixels. A loop over a multiple of this has no scalar remainder
 def measure(shot: Shot) -> Step:
     shot.absorb(Color)  # a style has a matrix of its own
     settings, style = shot.settings, shot.style or Style.standard(shot.metadata)
-    gain = style.gain * (1 if "optics.lens" in shot.steps else style.corners)
-    curve, headroom = with_shoulder(style.curve, gain * _white(shot) * 2.0 ** max(settings.exposure, 0))
-    style = replace(style, gain=gain * 2.0**settings.exposure, curve=curve, headroom=headroom)
+    if "optics.lens" not in shot.steps:
+        style = replace(style, gain=style.gain * style.corners)
+    # More exposure moves white up with the light, so the highlights stay. Less leaves it, so they darken.
+    curve, headroom = with_shoulder(style.curve, style.gain * _white(shot, style) * 2.0 ** max(settings.exposure, 0))
+    style = replace(style, gain=style.gain * 2.0**settings.exposure, curve=curve, headroom=headroom)
     return Look(style, None if settings.look in LOOK_NAMES else Grade(read_cube(settings.look)), _output(shot))
 
 
-def _white(shot: Shot) -> float:
-    """The level of a blown area: where the first channel clips, or the last if highlights are rebuilt.
-
-    `standard` goes by the stated white, since the real one shows only in those frames of a series that reach it.
-    """
-    levels = shot.balance * (np.minimum(shot.saturation, 1) if shot.style else 1)
-    return levels.max() if shot.settings.highlights == "rebuild" else levels.min()
+def _white(shot: Shot, style: Style) -> float:
+    """The level that is to be white: where the first channel clips, or the last if highlights are rebuilt."""
+    first_or_last = np.max if shot.settings.highlights == "rebuild" else np.min
+    if not shot.style:  # by the stated white, since the real one shows only in those frames of a series that reach it
+        return first_or_last(shot.balance)
+    # The camera's curve changes no more than this picture needs.
+    blown, own = first_or_last(shot.balance * np.minimum(shot.saturation, 1)), end_of(style.curve) / style.gain
+    if blown < own:
+        return blown if Clipping(shot).occurs else own
+    return np.clip(style.peak, own, blown)
 
 
 def _output(shot: Shot) -> NDArray:

@@ -13,7 +13,8 @@ from emdm.render.look.miniature import places, resized, sampled, shape_of, squar
 
 _COARSE, _FINE = 32, 96  # pixels along the longer side
 _ZOOMS = 1.12, 1.25, 1.4, 1.55, 1.75, 2.0  # a digital zoom crops the preview and not the samples
-_BENEFIT = 0.05  # of the doubt, for a preview that is neither turned nor zoomed
+# A smooth picture fits in many ways, so the unusual ones must fit better by this much. A perfect score is 2.
+_TURNED, _RESHAPED, _ZOOMED = 0.2, 0.1, 0.4
 
 
 class Framing(NamedTuple):
@@ -33,10 +34,10 @@ def framing(scene: NDArray, preview: NDArray) -> Framing:
         turned = upright(views[1], orientation)
         ratios = np.divide(upright(preview[None], orientation).shape[1:], scene.shape)
         inside, at = ratios / ratios.max(), places(turned.shape[1:])
-        extents = [inside, ratios / ratios.min(), np.ones(2), *(inside / zoom for zoom in _ZOOMS)]
-        for number, extent in enumerate(extents):
+        extents = [(inside, 0.0), (ratios / ratios.min(), _RESHAPED), (np.ones(2), _RESHAPED)]
+        for extent, doubt in *extents, *((inside / zoom, _ZOOMED) for zoom in _ZOOMS):
             seen = sampled(views[0], at * extent[:, None, None])
-            score = sum(map(_correlation, seen, turned)) + _BENEFIT * ((orientation == 1) + (number == 0))
+            score = sum(map(_correlation, seen, turned)) - doubt - _TURNED * (orientation != 1)
             scored.append((score, Framing(orientation, extent)))
     return max(scored, key=lambda pair: pair[0])[1]
 
@@ -67,6 +68,9 @@ def aligned(scene: NDArray, preview: NDArray, extent: NDArray) -> NDArray:
             weighted = effects / (1 + 4 * misfit**2) / misfit.size
             # Where the pictures have no detail to go by, nothing moves.
             amounts += np.linalg.solve(weighted @ effects.T + 2 * np.eye(len(ways)), weighted @ misfit - 2 * amounts)
+    still = sampled(source, places(shape) * extent[:, None, None])
+    if np.mean((target - sampled(source, moved(ways))) ** 2) > 0.8 * np.mean((target - still) ** 2):
+        amounts[:] = 0  # so small a gain is the tone curve's doing
     return moved(moves(preview.shape))
 
 

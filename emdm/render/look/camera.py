@@ -20,7 +20,7 @@ from emdm.step import Shot
 _PATCHES = 48  # along the longer side
 _FEWEST_PATCHES = 50
 _TOLERANCES = 1.5, 7.0  # the ΔE within which three patches in four must come, in a plain picture and in a varied one
-_MOST_STOPS = 5.0  # from the standard exposure
+_MOST_STOPS = 6.0  # from the standard exposure
 
 
 class _NoFitError(Exception):
@@ -55,7 +55,13 @@ def _fitted(shot: Shot, balance: NDArray, free_balance: bool) -> Fit:
         raise _NoFitError("too little of the picture is unclipped")
     fit = fit_style(standard, patches, free_balance)
     _check(fit, standard, patches)
-    return fit
+    found = balance * fit.balance
+    return fit._replace(style=replace(fit.style, peak=_peak(scene, standard.matrix * found / found.min())))
+
+
+def _peak(scene: NDArray, to_srgb: NDArray) -> float:
+    """Glints are too small to show in a miniature, and to be worth a duller sky."""
+    return np.inf if scene[3].max() > 0.3 else 1.2 * np.tensordot(to_srgb, scene[:3], 1).max()
 
 
 def _patches(scene: NDArray, shown: Shown, balance: NDArray) -> Patches:
@@ -84,6 +90,8 @@ def _check(fit: Fit, standard: Style, patches: Patches) -> None:
     colored = _rendered(replace(fit.style, flavor=None), patches.seen * fit.balance[:, None])
     if (_colorfulness(shown) < 0.3 * _colorfulness(colored) - 0.3).any():
         raise _NoFitError("the preview is black and white")
+    if np.mean(shown[1:] * colored[1:]) < 0.3 * np.mean(colored[1:] ** 2) - 1:
+        raise _NoFitError("the preview is in false colours")
     tolerance = np.clip(0.6 * np.linalg.norm(shown.std(axis=1)), *_TOLERANCES)
     if not np.quantile(fit.errors, 0.75) < tolerance or abs(np.log2(fit.style.gain / standard.gain)) > _MOST_STOPS:
         raise _NoFitError("no curve makes the samples look like the preview")

@@ -20,15 +20,15 @@ _KNOTS = np.arange(-6.0, 4.5, 0.75)  # stops from middle grey, at which the curv
 # The unknowns, in the order in which they are stored, and how dear each is: the ΔE that a value of 1 must be worth.
 _PRICES = {
     "exposure": [0.0],  # stops
-    "contrast": [0.2] * len(_KNOTS),  # as logarithms, against the standard curve's
+    "contrast": [0.15] * len(_KNOTS),  # as logarithms, against the standard curve's
     "saturation": [0.7],  # as a logarithm
     "flavor": [1.0] * HUES.size,
     "twist": [0.2],
     "corners": [0.5] * 2,  # stops by which the camera brightened them, in r² and r⁴
     "balance": [0.1] * 2,  # stops, for red and blue
 }
-_ROUGHNESS = 0.55  # the price of a change of contrast from one knot to the next
-_FLATTEST = 0.35  # of the standard contrast: shadows that were brightened locally must not make the curve level
+_ROUGHNESS = 0.45  # the price of a change of contrast from one knot to the next
+_FLATTEST = 0.5  # of the standard contrast: shadows that were brightened locally must not make the curve level
 _OUTLIER = 3.0  # the ΔE at which a patch has half its say
 _ROUNDS, _NUDGE = 10, 2e-3
 

@@ -9,12 +9,14 @@ from emdm.sensor.strips import cell_means, evenly, read_strips
 
 SIDE = 192  # pixels along the longer side
 FEWEST = 12  # along the shorter
+_BRIGHTEST = 16.0  # times white, so that one wild float cannot outweigh the picture
 
 
 def miniature(capture: Capture, saturation: NDArray) -> NDArray | None:
     """The crop with square pixels, not turned: R, G and B with white at 1, and the share of cells that are clipped."""
     sensor, metadata = Sensor(capture), capture.metadata
     strips = np.nan_to_num(read_strips(sensor, evenly(sensor, SIDE)), copy=False)
+    strips.clip(-_BRIGHTEST, _BRIGHTEST, out=strips)
     period = sensor.square.shape[1]
     count, width = 2 * strips.shape[1], strips.shape[3] // period
     if min(count, width) < FEWEST:

@@ -32,6 +32,7 @@ class Style:
     flavor: NDArray | None = None  # see `add_flavor`
     twist: float = 0.0  # see `tone.apply_curve`
     headroom: float = 0.0  # the stops that a shoulder has added to the curve
+    peak: float = np.inf  # the brightest level that matters in the picture that it was fitted to
     corners: float = 1.0  # by how much the camera's cure for dark corners brightened the picture as a whole
 
     @classmethod

@@ -52,13 +52,18 @@ def reaching(curve: NDArray, share: float) -> float:
     return float(np.interp(level, curve[after - 1 : after + 1], LIGHT[after - 1 : after + 1]))
 
 
+def end_of(curve: NDArray) -> float:
+    """The light that is white."""
+    return reaching(curve, 1 - 1e-7)
+
+
 def with_shoulder(curve: NDArray, white: float) -> tuple[NDArray, float]:
     """The curve, made to reach its top at that light so that all that the sensor recorded shows; and the stops gained.
 
     The stops from the knee to `white` are squeezed into those from the knee to the curve's own end, by a hyperbola
     that starts with a slope of 1.
     """
-    end = reaching(curve, 1 - 1e-7)
+    end = end_of(curve)
     white = min(white, _MOST_HEADROOM * end)
     if abs(gained := np.log2(white / end)) < 0.01:
         return curve, 0.0

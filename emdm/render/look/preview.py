@@ -74,7 +74,7 @@ def _bar(lines: NDArray) -> int:
         return 0
     jumps = np.diff(np.median(apart[count - 1 : count + 4], axis=1))
     count += int(jumps.argmax())  # past any ringing
-    return count if apart[:count].mean() < _NOISE / 4 and jumps.max() > _NOISE / 2 else 0
+    return count if count > 1 and apart[:count].mean() < _NOISE / 4 and jumps.max() > _NOISE / 2 else 0
 
 
 def _decoded(codes: NDArray, space: ColorSpace) -> NDArray:

@@ -17,7 +17,7 @@ def convert_one(source: PathLike, target: PathLike | None, **options: object) ->
     from emdm.batch.plan import planned
     from emdm.batch.plan.inputs import is_folder
     from emdm.batch.run.conversion import Conversion
-    from emdm.config.options import parse_keywords
+    from emdm.config.keywords import parse_keywords
     from emdm.config.policy import Policy
 
     policy = Policy.load(flags := parse_keywords({"output": target, **options}), search=False)

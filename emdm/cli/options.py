@@ -10,7 +10,6 @@ from click.shell_completion import CompletionItem
 
 from emdm.cfa import Pattern
 from emdm.config import values
-from emdm.config.options import BAYER_PATTERNS, OPTIONS, Options
 from emdm.errors import UsageError, printable
 
 OWNS_PROCESS = object()  # the context's `obj` when emdm is the program, and not called from another
@@ -38,7 +37,7 @@ class Parsed(click.ParamType):
         return words or [CompletionItem(incomplete, type="file")] * self.files
 
 
-PATTERN = Parsed("PATTERN", Pattern.parse, BAYER_PATTERNS)  # gives a Pattern
+PATTERN = Parsed("PATTERN", Pattern.parse, values.BAYER_PATTERNS)  # gives a Pattern
 NOISE = Parsed("GAIN,VARIANCE", values.noise)  # gives two floats
 JOBS = Parsed("N", values.jobs)
 PATH = click.Path(readable=False)  # gives a str, unchecked: a bad input is its reader's error, not bad usage
@@ -55,6 +54,7 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one li
 
 def convert_options(names: Iterable[str]) -> Decorator:
     """Give a command those options of `emdm convert`. Each is None unless the user gives it, so a config can."""
+    from emdm.config.options import OPTIONS  # which `emdm --help` has no need of
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for option in reversed([OPTIONS[name] for name in names]):
@@ -69,7 +69,7 @@ def convert_options(names: Iterable[str]) -> Decorator:
     return decorate
 
 
-def given(flags: Mapping[str, Any]) -> Options:
+def given(flags: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `convert_options` that the user gave."""
     return {name.replace("_", "-"): value for name, value in flags.items() if value not in (None, ())}
 

@@ -4,7 +4,6 @@ Scalars stay text, and each option reads its own: YAML's guesses would make a nu
 the ISO `010`. No Python object is ever constructed.
 """
 
-import codecs
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,19 +11,13 @@ from pathlib import Path
 import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from emdm.config.values import spelled
+from emdm.config.values import spelled, wide_encoding
 from emdm.errors import UsageError
 
 LARGEST = 1_000_000  # bytes in the file, and characters once its aliases are expanded
 DEEPEST = 20
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_MARKS = {  # UTF-32's mark begins with UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # What word processors, web pages and DOS leave behind: unusual spaces, invisible marks, an end-of-file sign.
 _TIDY = str.maketrans(dict.fromkeys("\xa0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\ufeff\u200b\x1a"))
 _UNDECODED = "\ufffd"
@@ -110,7 +103,7 @@ def entries(node: Node, what: str) -> dict[str, tuple[Node, Node]]:
 
 
 def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    encoding = wide_encoding(data) or "utf-8"
     if encoding == "utf-8" and 0 in data[:2]:  # no mark, but YAML starts with an ASCII character
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     # An old code page does no harm in a comment. In a value, `text` reports it.

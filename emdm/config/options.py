@@ -1,6 +1,5 @@
 """The options of `emdm convert`. The command line, config files and `emdm.convert` are all built on this one table."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -29,8 +28,6 @@ from emdm.settings import (
 
 # Parsed values by long name. An option that nobody gave is absent.
 Options = Mapping[str, Any]
-
-BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
 
 
 @dataclass(frozen=True)
@@ -163,7 +160,7 @@ GROUPS = {
     ),
     "Inputs that do not say, or say wrongly": (
         Option("pattern", Pattern.parse, "PATTERN", "The colour filter, row by row: 4, 16 or 36 letters.",
-               words=BAYER_PATTERNS),
+               words=values.BAYER_PATTERNS),
         Option("black", values.number, "LEVEL", "The sample value of black."),
         Option("white", values.positive, "LEVEL", "The sample value of white."),
         Option("size", _or("auto", "auto", values.size), "WxH",
@@ -187,33 +184,3 @@ GROUPS = {
 # fmt: on
 
 OPTIONS = {option.name: option for group in GROUPS.values() for option in group}
-
-
-def parse_keywords(keywords: Mapping[str, object]) -> dict[str, Any]:
-    """Options from Python's keyword arguments, where None means not given."""
-    options = {}
-    for keyword, value in keywords.items():
-        name = values.spelled(keyword)
-        if name not in OPTIONS:
-            raise UsageError(values.unknown("option", keyword, OPTIONS))
-        if name == "model" and hasattr(value, "to_archive"):
-            options[name] = value
-        elif value is not None:
-            try:
-                options[name] = _parsed(OPTIONS[name], value)
-            except UsageError as error:
-                raise UsageError(f"{keyword}: {error}") from None
-    return options
-
-
-def _parsed(option: Option, value: Any) -> Any:
-    if not option.repeatable:
-        return option.parse(_as_text(value))
-    several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
-    return tuple(option.parse(_as_text(item)) for item in (value if several else [value]))
-
-
-def _as_text(value: Any) -> str:
-    if isinstance(value, str | bytes | os.PathLike):
-        return os.fsdecode(value)
-    return ",".join(map(str, value)) if isinstance(value, Iterable) else str(value)

@@ -1,5 +1,6 @@
 """Reading an option's value from text. Flags, config files and `emdm.convert` all come through here."""
 
+import codecs
 import math
 import os
 import re
@@ -9,7 +10,20 @@ from collections.abc import Callable, Iterable, Mapping
 from emdm.errors import UsageError
 from emdm.settings import Resize
 
+BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
+
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_MARKS = {  # UTF-32's mark begins with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a file of text starts with its mark."""
+    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
 
 
 def spelled(word: str) -> str:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from emdm.config.options import parse_keywords
+from emdm.config.keywords import parse_keywords
 from emdm.config.policy import Policy
 from emdm.errors import UsageError
 from emdm.settings import Resize, Settings

@@ -11,15 +11,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from emdm.batch.job import STANDARD_INPUT
+from emdm.config.values import wide_encoding
 from emdm.errors import InputError, UsageError
 
 _LONGEST_NAME = 4096
-_MARKS = {  # UTF-32's mark begins with UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def read_list(path: str) -> list[str]:
@@ -28,7 +23,7 @@ def read_list(path: str) -> list[str]:
         data = _standard_input("--files-from -").read() if path == STANDARD_INPUT else Path(path).read_bytes()
     except OSError as error:
         raise UsageError(f"cannot read this list of inputs: {str(error.strerror).lower()}", path) from None
-    wide = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)  # as PowerShell writes
+    wide = wide_encoding(data)  # as PowerShell writes
     text = data.decode(wide, "replace") if wide else os.fsdecode(data.removeprefix(codecs.BOM_UTF8))
     if "\0" in text:
         names = text.rstrip("\r\n").split("\0") if text.rstrip("\r\n").endswith("\0") else text.split("\0")

@@ -9,11 +9,12 @@ from emdm.batch.reading import read_facts
 from emdm.capture import Metadata, Overrides
 from emdm.config.policy import Policy
 from emdm.config.rules import Facts
+from emdm.settings import Settings
 
 KEYS = (
     *("input", "camera", "container", "width", "height", "layout", "pattern", "black", "white", "white_balance"),
     *("temperature", "illuminant", "iso", "orientation", "noise", "config", "rule", "rule_line", "model"),
-    *("warnings", "error"),
+    *("lens", "lens_profile", "aberration", "blur", "warnings", "error"),
 )
 
 
@@ -41,13 +42,31 @@ def _from_header(path: str, overrides: Overrides) -> dict[str, Any]:
 
 
 def _from_pixels(path: str, overrides: Overrides, stated_noise: tuple[float, float] | None) -> dict[str, Any]:
-    """Only after decoding does LibRaw know a camera's levels, and the noise may have to be measured."""
+    """Only after decoding does LibRaw know a camera's levels. The rest is what the steps of `convert` would measure."""
+    from emdm.develop.steps import measure, until
+    from emdm.optics.blur import find_blur
     from emdm.sensor.noise import find_noise
 
     decoded = capture.read(path, overrides)
     level = find_noise(decoded, stated_noise)
-    noise = level and {"gain": _floats(level.gain), "variance": _floats(level.variance), "origin": level.origin}
-    return _record(decoded.metadata) | {"noise": noise}
+    shot = measure(
+        decoded, Settings(aberration="auto", noise=stated_noise), [*until("sensor.missing"), "optics.aberration"]
+    )
+    find_blur(shot)
+    return _record(decoded.metadata) | {
+        "noise": level and {"gain": _floats(level.gain), "variance": _floats(level.variance), "origin": level.origin},
+        "lens_profile": _lens_profile(decoded.metadata),
+        "aberration": shot.aberration and dict(zip(("red", "blue"), shot.aberration, strict=True)),
+        "blur": shot.blur and round(shot.blur, 2),
+    }
+
+
+def _lens_profile(file: Metadata) -> str | None:
+    from emdm.optics.lens.profile import Profile, find_profile
+
+    if file.lens_opcodes:
+        return "file"
+    return found.name if isinstance(found := find_profile(file), Profile) else None
 
 
 def _record(file: Metadata) -> dict[str, Any]:
@@ -67,6 +86,7 @@ def _record(file: Metadata) -> dict[str, Any]:
         "illuminant": facts.illuminant,
         "iso": facts.iso and round(facts.iso),
         "orientation": int(file.orientation),
+        "lens": file.lens.name,
         "warnings": list(file.warnings),
     }
 

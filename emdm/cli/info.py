@@ -10,7 +10,7 @@ from emdm.cli.options import PATH, complain, convert_options, given, json_option
 from emdm.errors import printable
 
 _OPTIONS = ("recursive", "model", "noise", "pattern", "size", "black", "white", "max-megapixels", "config")
-_UNSTATED = "not stated"
+_UNSTATED, _UNMEASURED = "not stated", "nothing to measure"
 _LAYOUTS = {
     "mosaic": f"{_UNSTATED}; give --pattern",
     "monochrome": "none (monochrome)",
@@ -49,7 +49,7 @@ def command(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> None:
 
 
 def _rows(file: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    pattern, noise = file["pattern"], file["noise"]
+    pattern, noise, profile = file["pattern"], file["noise"], file["lens_profile"]
     yield "camera", file["camera"] or _UNSTATED
     yield "size", f"{file['width']}x{file['height']}"
     yield "pattern", f"{pattern} ({FAMILY_NAMES[Pattern(pattern).family]})" if pattern else _LAYOUTS[file["layout"]]
@@ -60,6 +60,13 @@ def _rows(file: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if noise:
         gain, variance = (_numbers(noise[key], one_if_equal=True) for key in ("gain", "variance"))
         yield "noise", f"gain {gain}; variance {variance} ({_NOISE_ORIGINS[noise['origin']]})"
+    yield "lens", file["lens"] or _UNSTATED
+    yield "lens profile", {None: "none", "file": "the file's own"}.get(profile, f"Lensfun's {profile}")
+    if shifts := file["aberration"]:
+        yield "aberration", "red {red:+.2f}, blue {blue:+.2f} pixels outward at the corner".format(**shifts)
+    else:
+        yield "aberration", _UNMEASURED
+    yield "blur", f"{file['blur']:.2f} pixels" if file["blur"] else _UNMEASURED
     if file["rule"]:
         yield "rule", f"{file['rule']}, on line {file['rule_line']} of {file['config']}"
     else:

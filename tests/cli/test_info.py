@@ -3,6 +3,8 @@ import json
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from PIL import Image
+from skimage import data
 
 from emdm.cli import main
 from tests.synthetic import DOUBLE, expose, scene, write_dng
@@ -40,6 +42,17 @@ def test_json_has_the_same_keys_for_good_bare_and_bad_files(tmp_path):
     assert bad["error"].endswith("gone.nef: no such file")
 
 
+def test_it_measures_the_lens(tmp_path):
+    Image.fromarray(data.astronaut()).save(tmp_path / "a.png")
+    lens = "--aberration", "1.5", "--blur", "0.7"
+    CliRunner().invoke(main, ["mosaic", str(tmp_path / "a.png"), "-o", str(tmp_path / "a.dng"), *lens])
+    found = json.loads(info(tmp_path / "a.dng", "--json").stdout)
+    assert found["aberration"] == pytest.approx({"red": 1.5, "blue": -0.9}, abs=0.3)
+    assert 0.5 < found["blur"] < 1
+    assert (found["lens"], found["lens_profile"]) == (None, None)
+    assert "pixels outward at the corner" in info(tmp_path / "a.dng").stdout
+
+
 def test_a_file_with_a_sound_header_and_no_pixels_shows_both(tmp_path):
     result = info(write_dng(tmp_path / "a.dng", np.zeros((32, 32), np.uint16)))
     assert (result.exit_code, "Acme Test 1" in result.stdout, "all zeros" in result.stderr) == (1, True, True)
@@ -50,3 +63,4 @@ def test_real_cameras_are_named(real_data):
     nikon, canon = map(json.loads, result.stdout.splitlines())
     assert (nikon["camera"], nikon["pattern"], nikon["iso"]) == ("NIKON D1", "BGGR", 200)
     assert (canon["camera"], canon["model"]) == ("Canon PowerShot G1", "libraw")
+    assert (nikon["lens"], nikon["lens_profile"], "G1" in canon["lens_profile"]) == ("20mm f/2.8", None, True)

@@ -14,6 +14,7 @@ from emdm.config.values import number
 from emdm.errors import EmdmError, OutputError, UsageError
 from emdm.export import send
 from emdm.export.atomic import atomic_write, check_writable, explained
+from emdm.export.originals import Originals
 from emdm.settings import MOST_BLUR, MOST_STOPS
 
 MOST_ABERRATION = 20  # pixels
@@ -72,6 +73,7 @@ def command(
     sources = find_pictures(pictures)
     into_folder = output != "-" and (output.endswith(os.sep) or Path(output).is_dir() or not Path(output).suffix)
     targets = _names_in(Path(output), sources) if into_folder else [_only_name(output, sources)]
+    originals = Originals(sources)
 
     def make(source: Path, target: Path) -> None:
         mosaic = 2**exposure * pattern.sample(through_lens(srgb_decode(read_picture(source)), aberration, blur))
@@ -80,14 +82,15 @@ def command(
             with explained("standard output"):
                 send(pieces, sys.stdout.buffer)
             return
-        check_writable(target, sources)
+        originals.guard(target)
+        check_writable(target)
         may_replace = force or not into_folder
         if not may_replace and target.exists():
             with explained(target):
                 if target.read_bytes() == b"".join(pieces):
                     return
             raise OutputError("another file has this name; give --force to replace it", target)
-        with atomic_write(target, replace=may_replace) as file:
+        with atomic_write(target, replace=may_replace, inputs=originals) as file:
             send(pieces, file)
 
     failed = False

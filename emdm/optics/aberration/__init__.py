@@ -21,7 +21,7 @@ from emdm.optics.aberration.shifts import MOST, Shifts
 from emdm.optics.lens.geometry import Geometry
 from emdm.step import Chain, Shot, Step
 
-_UNSEEN = 0.1  # pixels; a smaller shift does less harm than moving the samples would
+_UNSEEN = 0.08  # pixels; a smaller shift is not worth the time, and may lie in the scene
 
 
 def measure(shot: Shot) -> Step | None:
@@ -29,15 +29,17 @@ def measure(shot: Shot) -> Step | None:
     if isinstance(shifts, str):
         shot.notes.append(f"aberration not corrected: {shifts}")
         return None
-    if shifts.largest < _UNSEEN:
+    if shifts.typical < _UNSEEN:
         shot.aberration = 0.0, 0.0
         shot.notes.append("no aberration to correct: red and blue lie on green")
         return None
     from emdm.optics.aberration.realign import Realign
 
     shot.aberration = shifts.at_corner
-    red, blue = (f"{abs(x):.2f} pixels {'in' if x < 0 else 'out'}" for x in shot.aberration)
-    shot.notes.append(f"aberration corrected: at the corner, red lay {red} and blue {blue}")
+    red, blue = (f"{abs(x):.2f} {'in' if x < 0 else 'out'}" for x in shot.aberration)
+    shot.notes.append(
+        f"aberration of up to {shifts.largest:.2f} pixels corrected; at the corner, red {red}, blue {blue}"
+    )
     return Realign(shot, shifts)
 
 

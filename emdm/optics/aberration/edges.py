@@ -1,7 +1,7 @@
 """What each small block of the picture says of the shifts.
 
 It is measured on the samples, since a demosaiced picture has had its channels pulled together. Each colour goes through
-the same band-pass, which lies below the frequencies of every filter layout. And it is measured in linear light, where
+the same band-pass, which lies below the frequencies of the filter's layout. And it is measured in linear light, where
 the two sides of an edge mix in the same shares in every channel, whatever their colours.
 """
 
@@ -17,6 +17,7 @@ from emdm.step import Chain, Window
 PATCH = 72  # pixels; whole periods of every layout
 _RIM, _BLOCK = 12, 16  # a patch holds 3×3 blocks, and a rim for the band-pass and the shift
 _STRIPS, _PER_STRIP = 16, 20  # at most
+_CLIPPED = 0.98  # of the saturation
 _BAND_ENDS = {"bayer": 1.57, "xtrans": 1.2, "quad": 0.95}  # radians per pixel; halfway to the layout's own frequency
 
 # The band holds nothing above a quarter of a cycle per pixel, so it is kept at every other pixel.
@@ -43,10 +44,11 @@ class Edges:
             _spectrum(patches * own) * (band / float(own.mean())) for own in (channels == c for c in range(3))
         ]
         green = self._spectra[GREEN]
+        # For each block: green and its two slopes, and their products with one another.
         self._green = np.stack([_blocks(x) for x in (green, 1j * _DOWN * green, 1j * _ACROSS * green)], axis=1)
         self._moments = self._green @ self._green.mT
         self._floor = (1e-4 * np.abs(patches).mean((1, 2), dtype=float).repeat(9) * _BLOCK) ** 2 + 1e-30
-        self._unclipped = ~_near_blocks(patches >= 0.98 * clip[channels])
+        self._unclipped = ~_near_blocks(patches >= _CLIPPED * clip[channels])
         middles = _RIM + _BLOCK * (np.indices((3, 3)).reshape(2, 1, 9) + 0.5) - 1
         self.places = (self.corners[..., None] + middles).reshape(2, -1)
 
@@ -62,6 +64,7 @@ class Edges:
         fitted = np.linalg.solve(moments + 1e-4 * power[:, None, None] * np.eye(3), products[..., None])[..., 0]
         misfit = other_power - (fitted * products).sum(1)
         gain = np.maximum(fitted[:, 0], 0.05)
+        # Only the part of green's slopes that green itself does not explain can tell a shift.
         slopes = moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:] / power[:, None, None]
         alike = self._unclipped & (fitted[:, 0] > 0.05) & (misfit < 0.3 * other_power)
         freedom = 6.5 * self._band_end**2  # about so many of a block's values are independent
@@ -73,22 +76,26 @@ class Edges:
 
 def _busy_patches(mosaic: Chain, pattern: Pattern, crop: Window, clip: NDArray) -> tuple[NDArray, NDArray]:
     """Corners (2, patches) and samples: from strips all over the crop, the patch with the most detail in each part."""
-    period = pattern.period
-    (top, left), corners, patches = (x + -x % period for x in crop.corner), [], []
+    period, corners, patches = pattern.period, [], []
+    top, left = (place + -place % period for place in crop.corner)
     height, count = crop.rows.stop - top, (crop.columns.stop - left) // PATCH
-    strips = min(height // PATCH, _STRIPS) if count > 0 else 0
-    greens = np.argwhere(pattern.channels() == GREEN)[0]
-    for row in top + np.linspace(0, height - PATCH, max(strips, 0)).astype(int) // period * period:
-        strip = (
-            mosaic.read(Window.at(int(row), left, PATCH, count * PATCH))[0].reshape(PATCH, count, PATCH).swapaxes(0, 1)
-        )
-        green = strip[:, greens[0] :: period, greens[1] :: period]
-        steps = np.diff(np.sqrt(np.abs(green)), axis=1) ** 2, np.diff(np.sqrt(np.abs(green)), axis=2) ** 2
-        detail = sum(x.sum((1, 2)) for x in steps) * np.where(green.max((1, 2)) < 0.98 * clip[GREEN], 1, 0.01)
+    strips = min(height // PATCH, _STRIPS) if min(height, count) > 0 else 0
+    down, across = divmod(pattern.letters.index("G"), period)
+    for offset in np.linspace(0, height - PATCH, strips):
+        row = top + int(offset) // period * period
+        strip = mosaic.read(Window.at(row, left, PATCH, count * PATCH)).reshape(PATCH, count, PATCH).swapaxes(0, 1)
+        detail = _detail(strip[:, down::period, across::period], clip[GREEN])
         picks = [part[detail[part].argmax()] for part in np.array_split(np.arange(count), min(count, _PER_STRIP))]
         corners += [(row, left + PATCH * pick) for pick in picks]
         patches += list(strip[picks])
     return np.reshape(corners, (-1, 2)).T, np.array(patches, np.float32).reshape(-1, PATCH, PATCH)
+
+
+def _detail(greens: NDArray, clip: float) -> NDArray:
+    """For each patch, on a curve that evens out the noise. One that clips is the last resort."""
+    root = np.sqrt(np.abs(greens))
+    steps = sum((np.diff(root, axis=axis) ** 2).sum((1, 2)) for axis in (1, 2))
+    return steps * np.where(greens.max((1, 2)) < _CLIPPED * clip, 1, 0.01)
 
 
 def _spectrum(patches: NDArray) -> NDArray:

@@ -16,8 +16,8 @@ _MODELS = 1, 2, 3, 5, TERMS  # each has the first so many terms
 _EXPECTED = np.array([4, 2, 0.5, 1, 1, 0.3, 0.3, 0.2, 0.2])  # the prior's deviation of each, in pixels
 _PASSES = 8  # at most
 _REGIONS = 5  # down and across
-_FEWEST_BLOCKS, _FEWEST_REGIONS = 40, 4
-_SURE, _LIKELY = 3.5, 2  # the first change must be so many times its doubt, and each one after it so many
+_FEWEST_BLOCKS, _FEWEST_REGIONS = 40, 6
+_SURE, _LIKELY = 3.5, 2  # a change must be so many times its doubt; less for r³, which nearly every lens has
 _CLOSE = 0.025  # pixels, as a root mean square over the frame
 
 
@@ -83,7 +83,9 @@ def _simplest(matrices: NDArray, vectors: NDArray, size: NDArray) -> NDArray | N
     for count in _MODELS:
         fits = _solved(matrices, vectors, count)
         difference, doubt = squares(fits - chosen)
-        if difference > max((_LIKELY if chosen.any() else _SURE) ** 2 * doubt, _CLOSE**2):
+        doubt = min(doubt, squares(fits)[1])  # a model that is too simple is itself unsteady
+        times = _LIKELY if count == 2 and chosen.any() else _SURE
+        if difference > max(times**2 * doubt, _CLOSE**2):
             chosen = fits
     # To find no change is a finding only if one would have shown.
     return chosen[0] if chosen.any() or squares(_solved(matrices, vectors, 1))[1] < _CLOSE**2 else None

@@ -10,21 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emdm.em.planes import ACROSS, AXES, DOWN, GREEN, Mosaic, Planes, around, bend, boxes, slope
+from emdm.em.planes import ACROSS, AXES, DOWN, GREEN, Mosaic, Planes, around, bend, boxes, slope, toward
 from emdm.optics.aberration.samples import Samples, curvature, derivative, detail, misses, nearby
 from emdm.simd.kernel import kernel, parameters
-from emdm.simd.plane import Plane, copysign, sqrt, total, where
+from emdm.simd.plane import Plane, copysign, maximum, minimum, sqrt, total, where
 
 _TOE = 0.045  # the curve is straight below the square of this, and goes on below black
 
 
 # Each round's step, the data's weight, and the taps that predict a pixel from those 1, 2 and 3 pixels away.
-_ROUNDS = np.float32(
+_ROUNDS = np.array(
     [
         [2.45, 0.55, 0.482, -0.064, -0.030],
         [1.21, 0.16, 0.549, -0.177, 0.019],
         [0.88, 0.81, 0.308, -0.304, 0.114],
-    ]
+    ],
+    np.float32,
 )
 
 
@@ -53,11 +54,12 @@ def _straightened(x: Plane) -> Plane:
 
 @kernel
 def _first_green(mosaic: Mosaic) -> Plane:
-    """The mean of the greens next to each site. Where a mirrored edge leaves none, its own sample stands in."""
-    sums = [where(mosaic.measures(GREEN), x, 0) for x in (mosaic.y, 1)]
-    for d in AXES:
-        sums = [x + 0.3 * around(x, d) for x in sums]
-    return where(mosaic.measures(GREEN), mosaic.y, (sums[0] + 1e-9 * mosaic.y) / (sums[1] + 1e-9))
+    """The mean of the nearest greens. A mirrored edge can leave none within one pixel."""
+    sums = []
+    for x in (where(mosaic.measures(GREEN), value, 0) for value in (mosaic.y, 1)):
+        row = x + 0.3 * around(x, ACROSS)
+        sums.append(row + 0.3 * around(row, DOWN) + 1e-4 * total(around(x, d, 2) for d in AXES))
+    return where(mosaic.measures(GREEN), mosaic.y, sums[0] / (sums[1] + 1e-12))
 
 
 @kernel
@@ -98,4 +100,6 @@ def _update_green(mosaic: Mosaic, green: Plane, pulls: Planes, unrest: Planes, d
     for by_step, by_square, d in zip(data.by_step, data.by_square, AXES, strict=True):
         pull += curvature(by_square, d) - derivative(by_step, d)
     stiffness = total(weights) + data.weight + 0.02 * (around(data.weight, ACROSS) + around(data.weight, DOWN))
-    return where(mosaic.measures(GREEN), green, green + step * pull / stiffness)
+    darkest = minimum(*(toward(green, d, n) for d in AXES for n in (-1, 1)))  # to go far below it would be ringing
+    moved = maximum(green + step * pull / stiffness, darkest - 0.15 * abs(darkest))
+    return where(mosaic.measures(GREEN), green, moved)

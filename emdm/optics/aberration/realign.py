@@ -21,14 +21,14 @@ class Realign(Step):
     largest = inf, STRIDE
 
     def __init__(self, shot: Shot, shifts: Shifts) -> None:
-        self._channels, self._stream, shape = shot.channels, _stream(), shot.metadata.shape
+        self._channels, shape = shot.channels, shot.metadata.shape
         self._cell = ceil(max(shape) / _CELLS)
         middles = np.ix_(*(np.arange(0, length, self._cell) + (self._cell - 1) / 2 for length in shape))
         self._shifts = np.array(shifts.at(*middles).transpose(2, 3, 0, 1).clip(-MOST, MOST), np.float32, order="C")
-        self._margin = self._stream.reach + ceil(np.abs(self._shifts).max())
+        self._furthest = ceil(np.abs(self._shifts).max())
 
     def needs(self, window: Window) -> Window:
-        return window.grown(self._margin)
+        return window.grown(_stream().reach + self._furthest)
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         tile, result = tile.mirrored(self.needs(window)), Tile.empty(window, 1)
@@ -39,19 +39,20 @@ class Realign(Step):
         return result
 
     def _realigned(self, tile: Tile, band: Window) -> Tile:
-        inner, channels = band.grown(self._stream.reach), np.ascontiguousarray(self._channels(tile.window))
-        cells = [
+        inner, channels = band.grown(_stream().reach), np.ascontiguousarray(self._channels(tile.window))
+        rows, columns = (
             (np.arange(part.start, part.stop) // self._cell).clip(0, count - 1)
             for part, count in zip(tile.window, self._shifts.shape, strict=False)
-        ]
+        )
         inputs, out = Tile.empty(inner, 9).planes, Tile.empty(inner, 1)
         inputs[0], inputs[1:] = tile.part(inner).planes[0], 0
-        file_samples(np.ascontiguousarray(tile.planes[0]), channels, self._shifts, *cells, inputs[1:])
-        self._stream.run(inputs, channels[inner.within(tile.window)], out.planes)
+        file_samples(np.ascontiguousarray(tile.planes[0]), channels, self._shifts, rows, columns, inputs[1:])
+        _stream().run(inputs, channels[inner.within(tile.window)], out.planes)
         return out.part(band)
 
 
 @cache
 def _stream() -> Stream:
+    """Compiled when the first tile asks for it, so that measuring alone costs no compiling."""
     mosaic, (red, blue) = Mosaic(Buffer(), Buffer()), (Samples(*(Buffer() for _ in Samples._fields)) for _ in range(2))
     return Stream([mosaic.y, *red, *blue], mosaic.channel, [realigned(mosaic, [red, blue])])

@@ -50,6 +50,11 @@ class Shifts:
         return float(np.linalg.norm(self.at(*self.lattice()), axis=1).max())
 
     @property
+    def typical(self) -> float:
+        """The root mean square over the frame, of the colour that lies further out."""
+        return float(np.sqrt((self.at(*self.lattice()) ** 2).sum(1).mean(1).max()))
+
+    @property
     def at_corner(self) -> tuple[float, float]:
         """How far outward red and blue lie, as the mean of the four corners."""
         outward = self.terms(*self.lattice(2))[0]

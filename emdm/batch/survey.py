@@ -64,7 +64,7 @@ def _from_pixels(path: str, overrides: Overrides, stated_noise: tuple[float, flo
 def _lens_profile(file: Metadata) -> str | None:
     from emdm.optics.lens.profile import Profile, find_profile
 
-    if file.lens_opcodes:
+    if file.lens_opcodes or file.lens.distortion:
         return "file"
     return found.name if isinstance(found := find_profile(file), Profile) else None
 

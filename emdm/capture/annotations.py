@@ -5,7 +5,7 @@ A sidecar beats the file's XMP, which beats its IPTC and its EXIF, one property 
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -50,7 +50,17 @@ def annotated(metadata: Metadata) -> Metadata:
         with optional(f"the sidecar {path.name}"), path.open("rb") as file:
             stated |= xmp.parse(file.read(xmp.MOST_BYTES + 1))
     exif = _corrected(metadata.exif, stated)
-    return replace(metadata, exif=exif, xmp=twins | stated, iptc=datasets, warnings=tuple(warnings))
+    lens = replace(metadata.lens, distortion=_distortion(xmp.texts(stated.pop("aux:LensDistortInfo", None))))
+    return replace(metadata, exif=exif, lens=lens, xmp=twins | stated, iptc=datasets, warnings=tuple(warnings))
+
+
+def _distortion(stated: list[str]) -> tuple[float, ...] | None:
+    """Adobe's converter restates a maker's note as four fractions. They describe the mosaic, so no output has them."""
+    with suppress(ValueError, ArithmeticError):
+        terms = tuple(int(a) / int(b) for a, b in (word.split("/") for word in " ".join(stated).split()))
+        if len(terms) == 4 and 0.7 < terms[0] < 1.3 and 0.7 < sum(terms) < 1.3 and max(map(abs, terms[1:])) < 0.5:
+            return terms
+    return None
 
 
 def _corrected(exif: Exif, stated: xmp.Properties) -> Exif:

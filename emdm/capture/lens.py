@@ -16,6 +16,7 @@ class Lens:
     equivalent_focal_length: float | None = None  # on 35 mm film
     aperture: float | None = None  # the f-number
     distance: float | None = None  # of the focus; it may be infinite
+    distortion: tuple[float, ...] | None = None  # the camera's own figures: a warp's terms in 1, r², r⁴ and r⁶
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,8 @@ NAMESPACES = {
     "exifEX": Namespace("http://cipa.jp/exif/1.0/", "Lens.+|BodySerialNumber|CameraOwnerName"),
     "aux": Namespace(
         "http://ns.adobe.com/exif/1.0/aux/",
-        "Lens(ID|Info|SerialNumber)?|SerialNumber|OwnerName|Firmware|ImageNumber|FlashCompensation|Approximate.+",
+        "Lens(ID|Info|SerialNumber)?|SerialNumber|OwnerName|Firmware|ImageNumber|FlashCompensation|Approximate.+"
+        "|LensDistortInfo|(Distortion|Vignette)CorrectionAlreadyApplied",
     ),
     # The libraries' keyword trees, labels and notes
     "lr": Namespace("http://ns.adobe.com/lightroom/1.0/", ".+Subject"),

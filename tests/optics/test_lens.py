@@ -140,6 +140,25 @@ def test_tiles_and_jobs_leave_no_trace(shot_through, monkeypatch):
     assert_array_equal(picture(capture, 3, bits=32).pixels, whole)
 
 
+def aux(**fields):
+    said = " ".join(f'aux:{name}="{value}"' for name, value in fields.items())
+    spaces = 'xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:aux="http://ns.adobe.com/exif/1.0/aux/"'
+    return {700: (UNDEFINED, f"<rdf:RDF {spaces}><rdf:Description {said}/></rdf:RDF>".encode())}
+
+
+def test_the_distortion_that_the_camera_noted_is_corrected_once(shot_through):
+    noted, f = {"LensDistortInfo": "1/1 -6/100 1/100 0/1"}, 1 - 0.06 * R**2 + 0.01 * R**4
+    capture = shot_through(rectilinear((1,)), tags=aux(**noted))
+    assert_places(taken_from(capture), Y, X)
+    assert_places(taken_from(capture, lens="auto"), Y * f, X * f)
+    assert picture(capture, lens="auto", for_editor=True).source.xmp == {
+        "aux:DistortionCorrectionAlreadyApplied": "True"
+    }
+    assert_places(taken_from(shot_through(rectilinear((1, -0.06, 0.01)), tags=aux(**noted)), lens="auto"), Y * f, X * f)
+    for tags in aux(**noted, DistortionCorrectionAlreadyApplied="True"), aux(LensDistortInfo="1/0 9"):
+        assert_places(taken_from(shot_through(rectilinear((1,)), tags=tags), lens="auto"), Y, X)
+
+
 @pytest.fixture
 def taken_with(dng):
     def capture(make, model, name, focal_length, pixels=RULER, **lens):

@@ -210,3 +210,8 @@ def test_rebuilt_highlights_fade_into_white(dng, tint):
     assert -0.5 < np.diff(ramp, axis=0).min() <= np.diff(ramp, axis=0).max() < 2
     assert (np.diff(ramp, axis=1) < 0.5).all()  # red stays above green, and green above blue
     assert ramp[-1].min() > 254.9
+
+
+def test_a_blue_lamp_stays_blue(render):
+    colors = render(np.outer([0.05, 0.2, 0.4], (-0.12, -0.27, 1)))
+    assert_allclose(hues(encoded(colors)), 240, atol=3)

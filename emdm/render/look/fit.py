@@ -22,14 +22,15 @@ _PRICES = {
     "exposure": [0.0],  # stops
     "contrast": [0.15] * len(_KNOTS),  # as logarithms, against the standard curve's
     "saturation": [0.7],  # as a logarithm
-    "flavor": [1.0] * HUES.size,
-    "twist": [0.2],
+    "flavor": [0.75] * HUES.size,
+    "twist": [0.2],  # 0 stands for a half, since most cameras twist
     "corners": [0.5] * 2,  # stops by which the camera brightened them, in r² and r⁴
     "balance": [0.1] * 2,  # stops, for red and blue
 }
 _ROUGHNESS = 0.45  # the price of a change of contrast from one knot to the next
 _FLATTEST = 0.5  # of the standard contrast: shadows that were brightened locally must not make the curve level
 _OUTLIER = 3.0  # the ΔE at which a patch has half its say
+_ALIKE = 12.0  # the ΔE within which colours count as one
 _ROUNDS, _NUDGE = 10, 2e-3
 
 
@@ -51,7 +52,10 @@ class Fit(NamedTuple):
 
 def fit_style(standard: Style, patches: Patches, free_balance: bool) -> Fit:
     model = _Model(standard, patches)
-    target, weights = lab(patches.shown, patches.space), patches.weights / patches.weights.sum()
+    target = lab(patches.shown, patches.space)
+    _, kinds, counts = np.unique(np.rint(target / _ALIKE), axis=1, return_inverse=True, return_counts=True)
+    weights = patches.weights / np.sqrt(counts[kinds.ravel()] + 5)  # or a lawn would outvote the flowers
+    weights /= weights.sum()
     prices = np.concatenate(list(_PRICES.values()))
     steps = np.diff(np.eye(len(prices))[1 : 1 + len(_KNOTS)], axis=0)
     penalty = np.diag(prices**2 + 1e-6) + _ROUGHNESS**2 * steps.T @ steps
@@ -108,10 +112,10 @@ class _Model:
 
     def first_guess(self, free_balance: bool) -> NDArray:
         """The exposure, and perhaps the balance, at which the typical patch comes out right."""
-        unknowns, usable = np.zeros(self._parts[-1].stop), self.patches.weights > 0
-        shown = np.linalg.solve(self._output, self.patches.shown[:, usable])
+        unknowns = np.zeros(self._parts[-1].stop)
+        shown = np.linalg.solve(self._output, self.patches.shown)
         wanted = np.linalg.solve(self.standard.matrix, np.interp(shown, self.standard.curve, LIGHT).clip(max=1))
-        seen = self.standard.gain * self.patches.seen[:, usable]
+        seen = self.standard.gain * self.patches.seen
         red, green, blue = np.median(np.log2(wanted.clip(1e-4) / seen.clip(1e-4)), axis=1)
         unknowns[0], unknowns[-2:] = green, (red - green, blue - green) if free_balance else 0
         return unknowns

@@ -11,6 +11,7 @@ SRGB, PROPHOTO = COLOR_SPACES["srgb"], COLOR_SPACES["prophoto"]
 LUMINANCE = tuple(map(np.float32, SRGB.to_xyz()[1]))
 
 _MARGIN = np.float32(0.06)  # the outermost share of the gamut, which makes room for all that lies beyond it
+_DEEPEST, _HALF_DEEP = np.float32(10), np.float32(0.8**4)  # of the lack of green, in units of luminance
 _BRIGHTEST = np.float32(1e6)
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
 
@@ -42,12 +43,16 @@ def into_gamut(rgb: Floats) -> None:
     """Move colours straight toward their grey, which keeps the hue, until no channel is negative.
 
     Purity is 0 for grey and 1 at the gamut's edge. From the margin on it is squeezed so that it never quite gets there,
-    and colours that differed still differ.
+    and colours that differed still differ. But grey turns a deep blue purple, as Abney found, and matrices take blue
+    lamps to a green so negative that their luminance is too. Such a green is first raised by itself.
     """
     for n in range(rgb.shape[1]):
         red, green, blue = rgb[0, n], rgb[1, n], rgb[2, n]
         # Without negative channels, or the luminance of a deep blue could be negative too.
         gray = LUMINANCE[0] * max(red, _ZERO) + LUMINANCE[1] * max(green, _ZERO) + LUMINANCE[2] * max(blue, _ZERO)
+        lack = max(min(red, _ZERO) - green, _ZERO)
+        depth = min(lack / max(gray, _TINY), _DEEPEST) ** 4
+        green += lack * depth / (depth + _HALF_DEEP)
         purity = _ONE - min(red, green, blue) / max(gray, _TINY)
         beyond = max(purity - (_ONE - _MARGIN), _ZERO)
         squeezed = _ONE - _MARGIN * _MARGIN / (_MARGIN + beyond)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from emdm.capture import calibration, containers, exif, libraw, shot, unpacking
+from emdm.capture import calibration, containers, exif, exif_lens, libraw, unpacking
 from emdm.capture import header as headers
 from emdm.capture.capture import Capture, Exif, Layout, Metadata, Opened, Tag
 from emdm.capture.color import COLOR_SPACES, D50
@@ -136,7 +136,7 @@ def _exif(header: Header, container: str) -> Exif:
         return {code: Tag(ASCII, text.encode() + b"\0") for code, text in values.items() if text}
 
     photo = texts({exif.TIME_TAKEN: taken, _LENS_MAKE: header.lens_make})
-    photo |= shot.fields(header.lens, header.lens_limits, header.equivalent_focal_length)
+    photo |= exif_lens.fields(header.lens, header.lens_limits, header.equivalent_focal_length)
     if 1 <= header.iso < 1e7:
         photo[exif.ISO] = Tag(SHORT, (min(round(header.iso), 0xFFFF),))
     for code, value, finest in (

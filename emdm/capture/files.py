@@ -10,7 +10,7 @@ from math import prod
 from pathlib import Path
 from typing import BinaryIO
 
-from emdm.capture import shot
+from emdm.capture import exif_lens
 from emdm.capture.capture import Capture, Metadata, Opened, Overrides
 from emdm.capture.extensions import (
     BARE_EXTENSIONS,
@@ -121,7 +121,7 @@ def _open_tiff(file: BinaryIO, path: str, overrides: Overrides) -> Opened:
 
 
 def _with_lens(metadata: Metadata) -> Metadata:
-    return replace(metadata, lens=shot.lens(metadata.exif), exposure_bias=shot.exposure_bias(metadata.exif))
+    return replace(metadata, lens=exif_lens.lens(metadata.exif), exposure_bias=exif_lens.exposure_bias(metadata.exif))
 
 
 def _overridden(metadata: Metadata, overrides: Overrides) -> Metadata:

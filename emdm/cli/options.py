@@ -10,6 +10,7 @@ from click.shell_completion import CompletionItem
 
 from emdm.cfa import Pattern
 from emdm.config import values
+from emdm.cores import usable_cores
 from emdm.errors import UsageError, printable
 
 OWNS_PROCESS = object()  # the context's `obj` when emdm is the program, and not called from another
@@ -46,7 +47,7 @@ jobs_option = click.option(
     "-j",
     "--jobs",
     type=JOBS,
-    callback=lambda context, _, jobs: jobs or context.resilient_parsing or values.usable_cores(),
+    callback=lambda context, _, jobs: jobs or context.resilient_parsing or usable_cores(),
     help="Threads to use. Default: the cores that this process may use.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON per result.")

@@ -124,13 +124,6 @@ def jobs(text: str) -> int:
     return integer(text, 1)
 
 
-def usable_cores() -> int:
-    """The cores that this process may use, within its affinity mask and its container's quota."""
-    from joblib import cpu_count
-
-    return int(cpu_count())
-
-
 def path(text: str) -> str:
     if not text or "\0" in text:
         raise UsageError(f"{text!r} is not a path")

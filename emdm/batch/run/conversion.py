@@ -17,8 +17,8 @@ from emdm.batch.job import STANDARD_OUTPUT, Job, Report
 from emdm.batch.reading import check_unchanged, read_source
 from emdm.batch.stamps import Stamp, own_stamp
 from emdm.capture import Capture, Picture, read
-from emdm.config import values
 from emdm.config.rules import Facts
+from emdm.cores import usable_cores
 from emdm.errors import OutputError
 from emdm.export import FORMATS
 from emdm.export.atomic import atomic_write, explained
@@ -82,7 +82,7 @@ class Conversion:
         settings = self.job.settings[file.pattern.family if file.pattern and file.layout == "mosaic" else None]
         self._stamp = Stamp(self.job.origin, state, content, settings, time_digest(facts.taken), samples)
         self.job.recognise(samples)
-        self._threads = self.recipe.jobs or values.usable_cores()
+        self._threads = self.recipe.jobs or usable_cores()
         return capture
 
     def _settings_for(self, capture: Capture) -> Settings:

@@ -66,9 +66,7 @@ def _crop(text: str) -> list[int]:
 @click.option("--noise", type=NOISE, help="Noise to add to a colour picture, or that a RAW file has; white = 1.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The seed of added noise.")
 @click.option("--pattern", type=PATTERN, help="The filter of a bare mosaic, or for a colour picture (default: RGGB).")
-@click.option("--size", type=Parsed("WxH", values.size), help="The size of a headerless dump.")
-@click.option("--black", type=Parsed("LEVEL", values.number), help="The black level, if the file's is wrong.")
-@click.option("--white", type=Parsed("LEVEL", values.positive), help="The white level, if the file's is wrong.")
+@convert_options(("size", "packing", "stride", "black", "white"))
 @jobs_option
 def command(
     source: str,

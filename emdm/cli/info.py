@@ -9,7 +9,8 @@ from emdm.cfa import FAMILY_NAMES, Pattern
 from emdm.cli.options import PATH, complain, convert_options, given, json_option, print_json
 from emdm.errors import printable
 
-_OPTIONS = ("recursive", "model", "noise", "pattern", "size", "black", "white", "max-megapixels", "config")
+_OVERRIDES = "pattern", "size", "packing", "stride", "black", "white"
+_OPTIONS = "recursive", "model", "noise", *_OVERRIDES, "max-megapixels", "config"
 _UNSTATED, _UNMEASURED = "not stated", "nothing to measure"
 _LAYOUTS = {
     "mosaic": f"{_UNSTATED}; give --pattern",

@@ -31,6 +31,7 @@ MOST_SHARE = 0.97  # the demosaicer errs a little too
 CLIPPED_SHARE = 0.5  # beside clipped light, which is steeper than the lens left it and would turn jagged
 PEAK = 1.5  # how far a line may pass its neighbours, as a multiple of how far it was seen to
 UNEVEN = 0.2  # of a step beside a line, which is taken off the line's height
+DEEPEST = 0.55  # the most of its light that a dark line may lose; with more, twigs get black specks
 NOISE_MARGIN = 3.0, 1.0  # detail counts from this many times the noise's energy: without denoising, and after it
 TINY = 1e-18
 
@@ -134,7 +135,7 @@ def bounds(x: Plane, spacing: int) -> tuple[Plane, Plane]:
     valley = maximum(banks - x - UNEVEN * (maximum(*_neighbours(x, 2 * spacing)) - banks), 0)
     ridge = maximum(x - feet - UNEVEN * (feet - minimum(*_neighbours(x, 2 * spacing))), 0)
     low, high = minimum(x, *_neighbours(x, spacing)), maximum(x, *_neighbours(x, spacing))
-    return maximum(low - PEAK * valley, minimum(low, 0)), high + PEAK * ridge
+    return low - minimum(PEAK * valley, DEEPEST * maximum(low, 0)), high + PEAK * ridge
 
 
 @kernel

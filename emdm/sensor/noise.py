@@ -14,8 +14,8 @@ from emdm.sensor.noise_estimate import measure_noise
 from emdm.sensor.patches import read_patches
 from emdm.step import Shot
 
-VISIBLE = 0.75  # deviation of L*, which is about two levels of 255
-LOOK_STOPS, LOOK_CONTRAST = 0.25, 1.4  # what a look does to the middle tones, where the file states no baseline
+VISIBLE = 0.98  # deviation of L*. Less is a fine grain, which looks better than the texture that would go with it
+COLOR_WEIGHT = 0.8  # noise in red and blue shows less than noise in green, which carries brightness
 
 
 def measure(shot: Shot) -> None:
@@ -48,15 +48,17 @@ def shown(shot: Shot, noise: Noise) -> float:
     tones = patches[(patches < shot.clip[sites]).all(axis=1)].mean(axis=1).clip(0)
     if not len(tones):
         return 0.0
-    stops, contrast = shot.settings.exposure, 1.0
-    if shot.settings.look != "none" and not shot.settings.for_editor:
-        baseline = shot.metadata.baseline_exposure
-        stops, contrast = stops + (LOOK_STOPS if baseline is None else baseline), LOOK_CONTRAST
-    deviation = 2.0**stops * np.sqrt(np.mean(noise.gain) * tones + np.mean(noise.variance))
-    slope = 116 / 3 * np.maximum(2.0**stops * tones, 0.009) ** (-2 / 3)
+    exposure = 2.0**shot.settings.exposure
+    if (
+        shot.settings.look != "none" and not shot.settings.for_editor
+    ):  # its curve steepens some tones, and flattens some
+        exposure *= 2.0 ** (shot.metadata.baseline_exposure or 0)
+    variances = np.outer(noise.gain, tones) + np.array(noise.variance)[:, None]
+    deviation = exposure * np.maximum(np.sqrt(variances[1]), COLOR_WEIGHT * np.sqrt(variances.mean(axis=0)))
+    slope = 116 / 3 * np.maximum(exposure * tones, 0.009) ** (-2 / 3)
     # Neighbouring pixels share their samples, so shrinking begins to average noise away only below two thirds.
     left = min(1.5 * max(np.divide(shot.output_shape, shot.crop.shape)), 1)
-    return float(np.quantile(slope * deviation, 0.75) * contrast * left)
+    return float(np.quantile(slope * deviation, 0.75) * left)
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -39,10 +41,9 @@ def test_noise_is_measured_when_nobody_states_it(dng):
         (2e-5, {}, False),
         (2e-5, {"look": "standard"}, False),
         (2e-5, {"exposure": 6}, True),
-        (5e-4, {}, True),
-        (5e-4, {"resize": Resize(share=0.2)}, False),
-        (1.2e-4, {}, False),
-        (1.2e-4, {"look": "standard"}, True),
+        (1e-3, {}, True),
+        (1e-3, {"resize": Resize(share=0.2)}, False),
+        (1.2e-4, {"look": "standard"}, False),
     ],
 )
 def test_auto_denoises_where_the_noise_would_show(dng, gain, settings, denoised):
@@ -56,3 +57,13 @@ def test_auto_denoises_where_the_noise_would_show(dng, gain, settings, denoised)
 def test_auto_works_on_arrays(deviation, strength):
     mosaic = np.random.default_rng(0).normal(0.2, deviation, (99, 99))
     assert np.array_equal(demosaic(mosaic, denoise="auto"), demosaic(mosaic, denoise=strength))
+
+
+def test_auto_counts_the_baseline_exposure_that_a_look_applies(dng):
+    gray = 0.02 * NEUTRAL
+    capture = dng(expose(np.random.default_rng(0).normal(gray, np.sqrt(8e-5 * gray), (200, 200, 3))))
+    capture = replace(capture, metadata=replace(capture.metadata, baseline_exposure=3.0))
+    plain, finished = (
+        measure(capture, Settings(denoise="auto", look=x), until("sensor.noise")) for x in ("none", "standard")
+    )
+    assert (bool(plain.noise), bool(finished.noise)) == (False, True)

@@ -3,12 +3,14 @@
 import numpy as np
 
 from emdm.em.contract import Noise
-from emdm.optics.blur.edges import CELL, SIDE, Mask, blur_of_edges
+from emdm.optics.blur.edges import CELL, SIDE, Mask, edge_widths
 from emdm.sensor.noise import grain
 from emdm.sensor.patches import sensor_chain
 from emdm.step import Floats, Shot, Step, Window
 
 FINEST = 0.35  # pixels: a Gaussian that is narrower than this hardly reaches the next pixel
+SHARPEST_SHARE = 0.12  # of the edges. A smaller share would be those that noise has made look sharp
+ENOUGH_EDGES = 18  # however small their share: little of a portrait is in focus
 OUT_OF_FOCUS = 1.2  # a lens in focus does better, somewhere in the picture
 SMALLEST_OUTPUT = 1 / 3  # of each side; below it, one pixel of the output covers the whole blur
 MOST_SAMPLES = 2_500_000
@@ -36,13 +38,13 @@ def find_blur(shot: Shot) -> None:
     if (stated := shot.settings.blur) is not None:
         shot.blur = stated
         shot.notes.append(f"blur (user): {stated:.2f} pixels")
-    elif (found := blur_of_edges(_strips(shot), 0.98 * shot.clip[1])) is None:
+    elif (widths := edge_widths(_strips(shot), 0.98 * shot.clip[1])) is None:
         shot.notes.append("no blur measured, so not sharpened: the picture has too few clear edges")
-    elif found > OUT_OF_FOCUS:
+    elif (sharpest := float(np.quantile(widths, SHARPEST_SHARE))) > OUT_OF_FOCUS:
         shot.notes.append("no blur measured, so not sharpened: nothing is in focus. --blur overrules this")
     else:
-        shot.blur = round(found, 2)
-        shot.notes.append(f"blur (measured): {found:.2f} pixels")
+        shot.blur = round(min(sharpest, float(widths[:ENOUGH_EDGES][-1])), 2)
+        shot.notes.append(f"blur (measured): {shot.blur:.2f} pixels")
 
 
 def _strips(shot: Shot) -> list[tuple[Floats, Mask]]:

@@ -24,14 +24,13 @@ CELL = 12  # each square of this size offers its steepest place
 MOST_EDGES = 1200
 FEWEST_EDGES = 5
 MOST_MISFIT = 0.07  # of the edge's height
-SHARPEST_SHARE = 0.12  # of the edges. A smaller share would be those that noise has made look sharp
 
 _DOWN, _ACROSS = (np.indices((SIDE, SIDE)).reshape(2, -1) - (SIDE - 1) / 2).astype(np.float32)
 _CIRCLE = np.hypot(_DOWN, _ACROSS) < 3.6
 
 
-def blur_of_edges(strips: Sequence[tuple[Floats, Mask]], clip: float) -> float | None:
-    """From strips of samples, each with its green sites. None if they hold too few unclipped edges to tell."""
+def edge_widths(strips: Sequence[tuple[Floats, Mask]], clip: float) -> NDArray | None:
+    """The sharpest first, from strips of samples and their green sites. None if too few edges are unclipped."""
     found = [_steepest(*strip) for strip in strips if min(strip[0].shape) >= CELL + SIDE]
     if not found:
         return None
@@ -40,7 +39,7 @@ def blur_of_edges(strips: Sequence[tuple[Floats, Mask]], clip: float) -> float |
     usable = np.flatnonzero((steepness > 0) & ((patches < clip) | ~green).all(axis=1))
     chosen = usable[np.argsort(-steepness[usable], kind="stable")[:MOST_EDGES]]
     widths = _widths(patches[chosen], green[chosen])
-    return float(np.quantile(widths, SHARPEST_SHARE)) if len(widths) >= max(FEWEST_EDGES, len(chosen) / 100) else None
+    return np.sort(widths) if len(widths) >= max(FEWEST_EDGES, len(chosen) / 100) else None
 
 
 def _steepest(samples: Floats, green: Mask) -> tuple[Floats, Floats, Mask]:

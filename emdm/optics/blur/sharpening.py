@@ -32,7 +32,7 @@ CLIPPED_SHARE = 0.5  # beside clipped light, which is steeper than the lens left
 PEAK = 1.5  # how far a line may pass its neighbours, as a multiple of how far it was seen to
 UNEVEN = 0.2  # of a step beside a line, which is taken off the line's height
 DEEPEST = 0.55  # the most of its light that a dark line may lose; with more, twigs get black specks
-NOISE_MARGIN = 3.0, 1.0  # detail counts from this many times the noise's energy: without denoising, and after it
+NOISE_MARGIN = 2.2, 0.3  # detail counts from this many times the noise's energy: without denoising, and after it
 TINY = 1e-18
 
 

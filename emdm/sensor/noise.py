@@ -52,7 +52,7 @@ def shown(shot: Shot, noise: Noise) -> float:
     if (
         shot.settings.look != "none" and not shot.settings.for_editor
     ):  # its curve steepens some tones, and flattens some
-        exposure *= 2.0 ** (shot.metadata.baseline_exposure or 0)
+        exposure *= shot.style.gain if shot.style else 2.0 ** (shot.metadata.baseline_exposure or 0)
     variances = np.outer(noise.gain, tones) + np.array(noise.variance)[:, None]
     deviation = exposure * np.maximum(np.sqrt(variances[1]), COLOR_WEIGHT * np.sqrt(variances.mean(axis=0)))
     slope = 116 / 3 * np.maximum(exposure * tones, 0.009) ** (-2 / 3)

@@ -42,6 +42,15 @@ def hues(colors):
     return np.array([360 * colorsys.rgb_to_hsv(*color)[0] for color in colors])
 
 
+def seen_hues(colors):
+    """In Ottosson's Oklab."""
+    cones = np.array([[0.4122, 0.5363, 0.0515], [0.2119, 0.6807, 0.1074], [0.0883, 0.2817, 0.63]]) @ np.transpose(
+        colors
+    )
+    a, b = np.array([[1.978, -2.4286, 0.4506], [0.0259, 0.7828, -0.8087]]) @ np.cbrt(cones)
+    return np.degrees(np.arctan2(b, a))
+
+
 @pytest.mark.parametrize("exposure", [0, 2])
 @pytest.mark.parametrize("stops", [-0.5, 0, 1.5])
 def test_a_gray_ramp_rises_to_white_with_no_cast_and_no_step(dng, stops, exposure):
@@ -59,10 +68,11 @@ def test_the_shoulder_keeps_all_that_the_sensor_recorded(render):
     assert (np.diff(levels) > 1e-4).all()
 
 
-def test_a_color_keeps_its_hue_on_its_way_to_white(render):
-    colors = render(np.outer(np.geomspace(0.01, 64, 200), (1, 0.45, 0.15)))
+@pytest.mark.parametrize("color", [(1, 0.37, 0.11), (1, 0.55, 0.4), (0.3, 0.5, 1)], ids=["sunset", "skin", "sky"])
+def test_a_color_keeps_its_hue_on_its_way_to_white(render, color):
+    colors = render(np.outer(np.geomspace(0.01, 64, 200), color))
     tinted = np.ptp(colors, axis=1) > 0.01
-    assert_allclose(hues(colors[tinted]), hues([(1, 0.45, 0.15)])[0], atol=0.3)
+    assert_allclose(seen_hues(colors[tinted]), seen_hues(color), atol=3)
     assert (np.diff(colors, axis=0) > -1e-5).all()
     assert colors[-1].min() > 0.999
 

@@ -17,6 +17,7 @@ STOPS = np.log2(LIGHT)
 
 _KNEE = 0.65  # of the display's light. The shoulder leaves what is darker as it is
 _MOST_HEADROOM = 64.0  # times the curve's own white
+_FLARE = np.float32(0.01)  # of the highest channel. It keeps roots off 0, where they would magnify noise
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
 
 
@@ -105,11 +106,34 @@ def _combine(rgb: Floats, curved: Floats, twist: np.float32, white: np.float32, 
         high, low = max(red, green, blue), min(red, green, blue)
         top, bottom = max(own_red, own_green, own_blue), min(own_red, own_green, own_blue)
         gain = (top - bottom) / max(high, _TINY)  # for negative channels: colours that only a wider gamut holds
-        slope = (top - bottom - gain * min(low, _ZERO)) / max(high - low, _TINY)
         excess = max(high / white - np.float32(0.6), _ZERO)
         kept = (_ONE + restored * max(bottom + bottom - _ONE, _ZERO)) / (_ONE + excess * excess * np.float32(1 / 16))
-        twisted = kept * twist * (_ONE - top * top * top * top)
-        straight = (kept - twisted) * slope
-        rgb[0, n] = top - straight * (high - red) - twisted * (top - own_red - gain * min(red, _ZERO))
-        rgb[1, n] = top - straight * (high - green) - twisted * (top - own_green - gain * min(green, _ZERO))
-        rgb[2, n] = top - straight * (high - blue) - twisted * (top - own_blue - gain * min(blue, _ZERO))
+        bottom = top - kept * (top - bottom - gain * min(low, _ZERO))
+        share = twist * (_ONE - top * top * top * top)
+        ends = low, high, bottom, top
+        rgb[0, n] = _towards(_between(red, ends), top - kept * (top - own_red - gain * min(red, _ZERO)), share)
+        rgb[1, n] = _towards(_between(green, ends), top - kept * (top - own_green - gain * min(green, _ZERO)), share)
+        rgb[2, n] = _towards(_between(blue, ends), top - kept * (top - own_blue - gain * min(blue, _ZERO)), share)
+
+
+@jit
+def _between(light: np.float32, ends: tuple[np.float32, ...]) -> np.float32:
+    """What lies between `bottom` and `top` as that light does between `low` and `high`, on a scale of square roots.
+
+    That is near the eye's own. On a linear one, orange would turn salmon on its way to white, and blue lilac.
+    """
+    low, high, bottom, top = ends
+    before, after = _FLARE * high - min(low, _ZERO), _FLARE * top - min(bottom, _ZERO)
+    place = (_root(light + before) - _root(low + before)) / max(_root(high + before) - _root(low + before), _TINY)
+    root = _towards(_root(bottom + after), _root(top + after), place)
+    return root * root - after
+
+
+@jit
+def _root(light: np.float32) -> np.float32:
+    return np.sqrt(max(light, _ZERO))
+
+
+@jit
+def _towards(start: np.float32, end: np.float32, share: np.float32) -> np.float32:
+    return start + share * (end - start)

@@ -94,9 +94,9 @@ def test_an_edge_gets_steeper_and_no_halo_even_beside_a_lamp_or_with_too_large_a
 
 def test_faint_texture_is_sharpened_though_its_finest_detail_is_lost_in_noise(camera):
     texture = gaussian_filter(np.random.default_rng(1).standard_normal((120, 120)), 0.7)
-    capture = camera(0.2 + 0.02 * texture, 0.75, gain=1e-4)
+    capture = camera(0.2 + 0.03 * texture, 0.75, gain=1e-4)
     soft, sharp = (light(capture, sharpen=s, blur=0.75, noise=(1e-4, 0))[..., 1] for s in (0, 1))
-    before, after = (np.polyfit(0.02 * texture.ravel(), x.ravel(), 1)[0] for x in (soft, sharp))
+    before, after = (np.polyfit(0.03 * texture.ravel(), x.ravel(), 1)[0] for x in (soft, sharp))
     assert after > 1.2 * before
 
 

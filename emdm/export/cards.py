@@ -15,14 +15,14 @@ def card(keyword: str, value: bool | int | float | str) -> str:
     return f"{keyword:8}= {'T' if value is True else str(value).upper():>20}"
 
 
-def without(header: str, *keywords: re.Pattern[str]) -> Iterator[str]:
+def without(header: str, keywords: re.Pattern[str]) -> Iterator[str]:
     """The header's other cards."""
     keep = True
     for start in range(0, len(header), LENGTH):
         text = _printable(header[start : start + LENGTH])
         if not text.startswith("CONTINUE"):  # the rest of a long string shares the fate of its first card
             keyword = text[9:] if text.startswith("HIERARCH ") else text[:8]
-            keep = not any(each.fullmatch(keyword.partition("=")[0].strip().upper()) for each in keywords)
+            keep = not keywords.fullmatch(keyword.partition("=")[0].strip().upper())
         if keep and text.strip():
             yield text
 

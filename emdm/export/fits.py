@@ -9,7 +9,7 @@ import numpy as np
 from emdm.capture.capture import Metadata
 from emdm.capture.color import LINEAR
 from emdm.capture.picture import Picture
-from emdm.export import cards
+from emdm.export import cards, wcs
 from emdm.export.cards import card
 from emdm.export.formats import Encoding
 from emdm.export.ifd import Code
@@ -24,12 +24,6 @@ _UNSIGNED_ZERO = 1 << 15  # FITS has signed 16-bit integers only
 _NO_LONGER_TRUE = re.compile(
     r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|INHERIT|BZERO|BSCALE|BLANK|DATAM(IN|AX)|CHECKSUM|DATASUM|END"
     r"|EMDM|BAYER.*|[XY]BAY.*|BAYOFF[XY]|COLORTYP|CFA.*|DEBAYER"
-)
-
-# Where on the sky a pixel lies, and how large it is.
-_OF_THE_OLD_SIZE = re.compile(
-    r"(C(RPIX|RVAL|DELT|ROTA|TYPE|UNIT)\d|(CD|PC|PV)\d_\d+|WCSAXES)[A-Z]?|[AB]P?_(ORDER|DMAX|\d+_\d+)"
-    r"|[XY]PIXSZ|PIXSIZE\d|(PIX)?SCALE|SECPIX\d?|IMAGE[WH]"
 )
 
 
@@ -49,8 +43,9 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
     if pixels.dtype == np.uint16:
         data ^= np.uint16(_UNSIGNED_ZERO)
         structure += [card("BZERO", _UNSIGNED_ZERO), card("BSCALE", 1)]
-    untrue = [_NO_LONGER_TRUE] if pixels.shape[:2] == source.shape else [_NO_LONGER_TRUE, _OF_THE_OLD_SIZE]
-    known = cards.without(source.fits_header, *untrue) if source.fits_header else _camera_cards(source)
+    known = list(cards.without(source.fits_header, _NO_LONGER_TRUE) if source.fits_header else _camera_cards(source))
+    if source.fits_header and pixels.shape[:2] != source.shape:
+        known = list(wcs.resized(known, (source.shape[1] / pixels.shape[1], source.shape[0] / pixels.shape[0])))
     colors = picture.space.title if picture.space else "the sensor's colours"
     history = f"HISTORY emdm {__version__}: {colors}{', linear' if picture.curve == LINEAR else ''}"
     rest = [*known, history, "END"]

@@ -1,7 +1,9 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from astropy.io import fits
+from astropy.wcs import WCS
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -81,12 +83,28 @@ def test_fits_keeps_the_header_and_row_order_of_its_source_less_the_mosaic(tmp_p
     assert_array_equal(data[0], pixels[:: -1 if bottom_up else 1, :, 0])
 
 
-def test_a_resized_fits_loses_the_cards_that_count_the_old_pixels(tmp_path):
-    gone = {"CRPIX1": 12.5, "CD1_2": 0.1, "CTYPE1": "RA---TAN-SIP", "A_0_2": 1e-6, "XPIXSZ": 2.9}
-    picture = picture_of(random_pixels(), None, fits_header=fits.Header({"OBJECT": "M 94"} | gone).tostring())
-    picture = replace(picture, pixels=picture.pixels[::2, ::2])
-    header = fits.getheader(written(tmp_path, picture, "fits"))
-    assert [key for key in ("OBJECT", *gone) if key in header] == ["OBJECT"]
+SOLUTIONS = {
+    "CD": {"CD1_1": -1e-3, "CD1_2": 2e-4, "CD2_1": 3e-4, "CD2_2": 1e-3},
+    "CROTA": {"CDELT1": -1e-3, "CDELT2": 1e-3, "CROTA2": 30},
+    "PC": {"CDELT1": -1e-3, "CDELT2": 2e-3, "PC1_2": 0.2, "PC2_1": -0.3},
+    "PC alone": {"PC1_1": -1e-3, "PC1_2": 2e-4, "PC2_1": 3e-4, "PC2_2": 1e-3},
+    "SIP": {"CTYPE1": "RA---TAN-SIP", "CTYPE2": "DEC--TAN-SIP", "CD1_1": -1e-3, "CD2_2": 1e-3}
+    | {"A_ORDER": 3, "B_ORDER": 3, "A_0_2": 1e-3, "A_2_1": 1e-4, "B_1_1": -2e-3},
+}
+
+
+@pytest.mark.parametrize("solution", SOLUTIONS)
+def test_the_corners_of_a_resized_fits_stay_where_they_were_on_the_sky(tmp_path, solution):
+    place = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 192.7, "CRVAL2": 41.1, "CRPIX1": 12.5, "CRPIX2": 20}
+    before = fits.Header(place | SOLUTIONS[solution] | {"XPIXSZ": 2.0, "EXPTIME": 10})
+    picture = picture_of(random_pixels(shape=(37, 54, 3)), None, fits_header=before.tostring())
+    after = fits.getheader(written(tmp_path, replace(picture, pixels=picture.pixels[:13, :18]), "fits"))
+
+    def corners(header, size):
+        return WCS(header, naxis=2).all_pix2world(np.array([(0, 0), (0, 1), (1, 0), (1, 1)]) * size + 0.5, 1)
+
+    assert corners(after, (18, 13)) == pytest.approx(corners(before, (54, 37)), abs=1e-9)
+    assert (after["XPIXSZ"], after["EXPTIME"]) == (6, 10)
 
 
 @given(cut=st.integers(0, 2880), place=st.integers(0, 480), damage=st.text(max_size=9))

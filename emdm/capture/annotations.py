@@ -12,6 +12,7 @@ from pathlib import Path
 from emdm.capture import embedded, iptc, sidecar, xmp
 from emdm.capture.capture import Exif, Metadata, Tag, Tags
 from emdm.capture.exif import ARTIST, COPYRIGHT, DESCRIPTION, TIME_TAKEN, ZONE_TAKEN, text
+from emdm.capture.merging import merged
 from emdm.capture.tiff import BYTE, RATIONAL
 from emdm.errors import InputError
 
@@ -45,10 +46,10 @@ def annotated(metadata: Metadata) -> Metadata:
             twins, datasets = iptc.parse(block)
         elif block.strip(b" \t\r\n\0"):  # some cameras reserve room for a rating
             with optional("its XMP"):
-                stated |= xmp.parse(block)
+                stated = merged(stated, xmp.parse(block))
     for path in sidecar.find(metadata.path):
         with optional(f"the sidecar {path.name}"), path.open("rb") as file:
-            stated |= xmp.parse(file.read(xmp.MOST_BYTES + 1))
+            stated = merged(stated, xmp.parse(file.read(xmp.MOST_BYTES + 1)))
     exif = _corrected(metadata.exif, stated)
     lens = replace(metadata.lens, distortion=_distortion(xmp.texts(stated.pop("aux:LensDistortInfo", None))))
     return replace(metadata, exif=exif, lens=lens, xmp=twins | stated, iptc=datasets, warnings=tuple(warnings))

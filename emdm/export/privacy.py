@@ -33,7 +33,8 @@ def shared(source: Metadata, mode: str) -> Metadata:
 
 
 def _without_places(properties: Properties) -> Properties:
-    return {name: _placeless(value) for name, value in properties.items() if not _XMP_PLACE.search(name)}
+    rest = {name: _placeless(value) for name, value in properties.items() if not _XMP_PLACE.search(name)}
+    return {name: value for name, value in rest.items() if value != {}}
 
 
 def _placeless(value: Value) -> Value:

@@ -24,6 +24,7 @@ SPACES = {
     "crs": "http://ns.adobe.com/camera-raw-settings/1.0/",
     "darktable": "http://darktable.sf.net/",
     "digiKam": "http://www.digikam.org/ns/1.0/",
+    "lr": "http://ns.adobe.com/lightroom/1.0/",
     "mwg-rs": "http://www.metadataworkinggroup.com/schemas/regions/",
 }
 
@@ -106,6 +107,32 @@ def test_each_source_beats_the_one_before_it_one_property_at_a_time(read):
     found = read(content, {"a.xmp": packet("xap:Rating='2' xap:Label='Short'"), "a.NEF.XMP": packet("xap:Rating='3'")})
     expected = {"xmp:Rating": "3", "xmp:Label": "Short", "xmp:Nickname": "Own", "dc:subject": "own", "dc:title": "café"}
     assert (said(found), found.iptc) == ({name: [text] for name, text in expected.items()}, {7: ("final",)})
+
+
+def test_what_a_sidecar_replaces_does_not_survive_under_another_name(read):
+    own = packet(
+        "tiff:Artist='Old' xap:RatingPercent='25'", bag("dc:subject", "cat") + bag("digiKam:TagsList", "a/cat")
+    )
+    content, news = tiff({700: own.encode()}), "xap:Rating='5' dc:creator='New'"
+    found = read(content, {"a.xmp": packet(news, bag("dc:subject", "dog"))})
+    assert said(found) == {"xmp:Rating": ["5"], "dc:creator": ["New"], "dc:subject": ["dog"]}
+    assert said(read(content, {"a.xmp": packet(news, bag("dc:subject", "cat"))}))["digiKam:TagsList"] == ["a/cat"]
+
+
+def test_titles_and_keywords_get_the_forms_that_readers_look_for(read):
+    title = "<dc:title><rdf:Alt><rdf:li xml:lang='de'>Hund</rdf:li></rdf:Alt></dc:title>"
+    assert read(sidecars={"a.xmp": packet("dc:subject='dog' dc:rights='mine'", title)}).xmp == {
+        "dc:title": Array("Alt", (("x-default", "Hund"), ("de", "Hund"))),
+        "dc:rights": Array("Alt", (("x-default", "mine"),)),
+        "dc:subject": Array("Bag", (("", "dog"),)),
+    }
+
+
+def test_darktables_notes_to_itself_are_no_keywords(read):
+    words = bag("dc:subject", "darktable", "format", "nef", "large", "dog")
+    trees = bag("lr:hierarchicalSubject", "darktable|format|nef", "format|large")
+    found = said(read(sidecars={"a.NEF.xmp": packet(elements=words + trees)}))
+    assert found == {"dc:subject": ["format", "large", "dog"], "lr:hierarchicalSubject": ["format|large"]}
 
 
 def test_only_a_file_of_the_sources_own_name_is_its_sidecar(tmp_path):

@@ -74,7 +74,8 @@ def _astropy() -> Iterator[ModuleType]:
 def _in_file(fits: ModuleType, file: BinaryIO) -> tuple[Any, Callable[[], NDArray]]:
     """The header of the first picture, and the means to read it."""
     file.seek(0)
-    unit = next((unit for unit in fits.open(file, memmap=False) if unit.is_image and len(unit.shape) >= 2), None)
+    units = fits.open(file, memmap=False)
+    unit = next((unit for unit in units if unit.is_image and len(unit.shape) >= 2), None)
     if unit is None:
         raise _no_picture()
 
@@ -84,15 +85,16 @@ def _in_file(fits: ModuleType, file: BinaryIO) -> tuple[Any, Callable[[], NDArra
             raise cut_short()
         return unit.data
 
-    return unit.header, data
+    return _inherited(unit.header, units[0].header), data
 
 
 def _in_gzip(fits: ModuleType, file: BinaryIO) -> tuple[Any, Callable[[], NDArray]]:
     """astropy would unpack the whole picture before it gave the header, so find that here."""
-    stream = _unzipped(file)
+    stream, primary = _unzipped(file), None
     while True:
         cards = _cards(stream)
         header = fits.Header.fromstring(cards)
+        primary = primary or header
         count = prod(_sides(header) or [0]) + header.get("PCOUNT", 0)
         length = max(count * header.get("GCOUNT", 1), 0) * abs(header["BITPIX"]) // 8
         if len(_sides(header)) >= 2 and header.get("XTENSION", "IMAGE") == "IMAGE":
@@ -107,7 +109,16 @@ def _in_gzip(fits: ModuleType, file: BinaryIO) -> tuple[Any, Callable[[], NDArra
         unit = fits.ImageHDU if "XTENSION" in header else fits.PrimaryHDU
         return unit.fromstring(cards + samples, uint=True).data
 
-    return header, data
+    return _inherited(header, primary), data
+
+
+def _inherited(header: Any, primary: Any) -> Any:
+    """Where the picture is in an extension, the camera's cards often stay in the first header."""
+    if header is primary or header.get("INHERIT") is False:
+        return header
+    header = header.copy()
+    header.extend(primary, unique=True)
+    return header
 
 
 def _unzipped(file: BinaryIO) -> gzip.GzipFile:

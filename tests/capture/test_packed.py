@@ -18,6 +18,7 @@ TABLE = fits.BinTableHDU.from_columns([fits.Column("a", "E", array=np.ones(2000)
 UNITS = {
     "primary": lambda pixels: [fits.PrimaryHDU(pixels, HEADER)],
     "extension": lambda pixels: [fits.PrimaryHDU(), TABLE, fits.ImageHDU(pixels, HEADER)],
+    "inherited": lambda pixels: [fits.PrimaryHDU(header=HEADER), fits.ImageHDU(pixels)],
     "tiles": lambda pixels: [
         fits.PrimaryHDU(),
         fits.CompImageHDU(pixels, HEADER, quantize_level=0, compression_type="GZIP_1"),
@@ -49,6 +50,14 @@ def test_cut_compressed_fits_is_refused(tmp_path, place):
     path.write_bytes(path.read_bytes()[:-3000])
     with pytest.raises(InputError, match="cut short"):
         read(path)
+
+
+@pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
+@pytest.mark.parametrize(("own", "pattern"), [({}, "GRBG"), ({"BAYERPAT": "BGGR"}, "BGGR"), ({"INHERIT": False}, None)])
+def test_an_extension_takes_the_cards_that_it_lacks_from_the_first_header(tmp_path, kind, own, pattern):
+    fits.HDUList([fits.PrimaryHDU(header=HEADER), kind(MOSAIC, fits.Header(own))]).writeto(tmp_path / "a.fits")
+    found = inspect(tmp_path / "a.fits").pattern
+    assert (found and found.letters) == pattern
 
 
 def test_gzips_checksum_is_heeded(tmp_path):

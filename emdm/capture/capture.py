@@ -70,6 +70,7 @@ class Overrides:
     max_megapixels: float = 500.0
     packing: str | None = None  # of a headerless dump: one of PACKINGS
     stride: int | None = None  # the bytes in one of its rows, with any padding
+    may_be_black: bool = False  # as a dark frame may. Otherwise, nothing but zeros is a sign of damage
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def read(path: PathLike, overrides: Overrides | None = None) -> Capture:
     with _opened(path, overrides) as (metadata, decode):
         _check_header(_overridden(metadata, overrides), overrides.max_megapixels)
         capture = decode()
-        _check_pixels(capture)
+        _check_pixels(capture, overrides.may_be_black)
         if overrides.black is not None and capture.metadata.layout != "other":
             capture = replace(capture, black_by_row=None, black_by_column=None)
         return replace(capture, metadata=_overridden(annotated(_with_lens(capture.metadata)), overrides))
@@ -158,12 +158,12 @@ def _check_header(metadata: Metadata, max_megapixels: float) -> None:
         raise InputError("the file does not say which colour filter it has; give --pattern, such as --pattern RGGB")
 
 
-def _check_pixels(capture: Capture) -> None:
+def _check_pixels(capture: Capture, may_be_black: bool) -> None:
     """Decoders give zeros for what is missing, and so does a copy that reserved its space but did not finish."""
     pixels = capture.pixels[capture.metadata.window]
     if pixels[-_BLANK_ROWS:].any():
         return
-    if not capture.pixels.any():
+    if not (may_be_black or capture.pixels.any()):
         raise InputError("it decodes to all zeros; the file is damaged, or holds no picture")
     if capture.pixels.dtype.kind == "u" and capture.black >= 32:  # noise does not reach that far below black
         raise damaged("its last rows are blank; if it is still being copied, try again later")

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from emdm.capture import Capture, Metadata
+from emdm.capture.exif import EXPOSURE_TIME
 from emdm.errors import InputError
 from emdm.sensor.frames import list_frames
 from emdm.sensor.median import median
@@ -23,7 +24,6 @@ _KEPT = 6  # masters, for rules that give each camera its own
 _DIMMEST_FLAT = 1e-3  # of white, for each channel's mean in a camera's file
 _CLIPPED_FLAT = 0.02  # the share of its samples that may be saturated
 _DEAD = 1 / 32  # of the mean: a site that gets less light than this in the flat is not corrected
-_EXPOSURE_TIME = 33434
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def master(shot: Shot, kind: Kind, path: str) -> Master:
 def conditions(metadata: Metadata) -> dict[str, float]:
     """What a dark must share with its picture, as far as the file says."""
     found = {"ISO": metadata.iso}
-    if time := metadata.exif.photo.get(_EXPOSURE_TIME):
+    if time := metadata.exif.photo.get(EXPOSURE_TIME):
         found["exposure time"] = next(iter(time.numbers), None)
     for card in re.findall(".{80}", metadata.fits_header or ""):
         if match := re.match(r"(EXPTIME|EXPOSURE|GAIN) *= *'?([^/']+)", card):
@@ -88,7 +88,7 @@ def _combined(shot: Shot, kind: Kind, paths: list[Path]) -> Master:
     frames, warnings = {}, list[str]()
 
     def levelled(path: Path) -> Floats:
-        sensor = Sensor(frame := _read(shot, path))
+        sensor = Sensor(frame := _read(shot, kind, path))
         frames[path] = conditions(frame.metadata)
         planes = np.empty(sensor.planes.shape, np.float32)
         scales = sensor.table([[[_unit(frame, shot.capture) if kind == "dark" else 1 / sensor.span]]])
@@ -110,15 +110,15 @@ def _combined(shot: Shot, kind: Kind, paths: list[Path]) -> Master:
     return Master(planes, frames, tuple(warnings[:1]))
 
 
-def _read(shot: Shot, path: Path) -> Capture:
+def _read(shot: Shot, kind: Kind, path: Path) -> Capture:
     """A frame that does not state its pattern, as darks often do not, is taken to have the picture's."""
-    picture = shot.metadata
+    picture, overrides = shot.metadata, replace(shot.overrides, may_be_black=kind == "dark")
     try:
-        frame = shot.decode(str(path), shot.overrides)
+        frame = shot.decode(str(path), overrides)
     except InputError:
-        if shot.overrides.pattern or not picture.pattern:
+        if overrides.pattern or not picture.pattern:
             raise
-        frame = shot.decode(str(path), replace(shot.overrides, pattern=picture.pattern))
+        frame = shot.decode(str(path), replace(overrides, pattern=picture.pattern))
     if _form(frame.metadata) != _form(picture):
         raise InputError(f"it has {_form(frame.metadata)}, but the picture has {_form(picture)}", path)
     return frame
@@ -127,7 +127,8 @@ def _read(shot: Shot, path: Path) -> Capture:
 def _unit(dark: Capture, picture: Capture) -> float:
     """A count of the dark, in the picture's. It is 1 unless one runs up to 1, or a camera's depth was changed."""
     if dark.metadata.bare or picture.metadata.bare:  # whose whites are guesses
-        return picture.white / dark.white if 1 in (dark.white, picture.white) else 1
+        in_fractions = dark.white == 1 and not (dark.pixels > 1).any()  # or else it has a few counts, less the bias
+        return picture.white / dark.white if in_fractions or picture.white == 1 else 1
     return 2.0 ** (_bits(picture) - _bits(dark))
 
 

@@ -132,6 +132,13 @@ def test_a_master_dark_of_floats_needs_no_pattern(tmp_path, unit):
     assert_array_equal(picture(read(tmp_path / "light.fits"), dark=str(tmp_path / "dark.fits")).pixels, 3000)
 
 
+@pytest.mark.parametrize("dark", [np.zeros(X.shape, np.uint16), (X % 6).astype(np.float32)], ids=["zeros", "floats"])
+def test_a_dark_may_have_few_counts_or_none(tmp_path, dark):
+    fits.writeto(tmp_path / "light.fits", (3000 + dark).astype(np.uint16), fits.Header({"BAYERPAT": "GRBG"}))
+    fits.writeto(tmp_path / "dark.fits", dark)
+    assert_array_equal(picture(read(tmp_path / "light.fits"), dark=str(tmp_path / "dark.fits")).pixels, 3000)
+
+
 @pytest.mark.parametrize(
     ("kind", "samples", "pattern", "cause"),
     [

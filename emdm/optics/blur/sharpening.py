@@ -25,7 +25,8 @@ from emdm.simd.stream import STRIDE, Stream
 from emdm.step import Step, Tile, Window
 
 STEPS, MOMENTUM = 3, 0.3
-LONGEST_STEP = 1.7  # for a blur that leaves nothing of the finest lines; a milder one needs shorter steps
+# A mild blur is undone by short steps. A wide one has left only noise of the finest lines, which long ones would raise.
+STEP_FOR_BLUR = (0.3, 0.55, 0.75, 1.0), (0.85, 1.17, 1.5, 0.9)
 PEAK = 1.5  # how far a line may pass its neighbours, as a multiple of how far it was seen to
 UNEVEN = 0.2  # of a step beside a line, which is taken off the line's height
 DEEPEST = 0.55  # the most of its light that a dark line may lose; with more, twigs get black specks
@@ -39,7 +40,7 @@ class Sharpen(Step):
         radius = max(ceil(blur * 2.2), 2)
         taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / blur) ** 2)
         taps /= taps.sum()
-        step = LONGEST_STEP / (1 + abs(taps[::2].sum() - taps[1::2].sum()))
+        step = float(np.interp(blur, *STEP_FOR_BLUR))
         seen, half = (Buffer(), Buffer(), Buffer()), [number(tap) for tap in taps[radius:]]
         doubts = Doubts.of(taps, noise, denoised, limits)
         sharp = sharpened(seen, half, doubts, number(step), number(strength), max(round(blur), 1))

@@ -2,12 +2,13 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from functools import reduce
 from typing import cast
 
 from emdm.em.planes import Planes
 from emdm.models.forest import ForestModel, Round
 from emdm.simd.kernel import Parameter, kernel, parameters
-from emdm.simd.plane import Plane, Value, sum_rows, where
+from emdm.simd.plane import LOOKUP_BITS, Plane, Value, look_up, sum_rows, where
 from emdm.simd.scratch import aligned_zeros
 
 
@@ -36,16 +37,26 @@ def predict(round_: Round, features: Planes, answers: int) -> Planes:
 def walk_tree(features: Planes, thresholds: Planes) -> Plane:
     """Each pixel's leaf in a complete tree, where node n has the children 2n + 1 and 2n + 2.
 
-    Asking every node's question of a whole vector of pixels is far cheaper than a branch per pixel and level.
+    A whole vector of pixels goes down a level at a time, with no branch: the turns so far pick each one's question.
     """
+    turns: list[Plane] = []
+    while (first := 2 ** len(turns) - 1) < len(features):
+        level, last_turns = slice(first, 2 * first + 1), turns[-LOOKUP_BITS:]
+        size, number = 2 ** len(last_turns), _as_number(last_turns)
+        limits = [look_up(start, size, number) if turns else start for start in thresholds[level][::size]]
+        turns.append(_picked(features[level], turns) > _picked(limits, turns[:-LOOKUP_BITS]))
+    return _as_number(turns)
 
-    def leaf_below(n: int, leaves: int) -> Value:
-        if leaves == 1:
-            return 0
-        left, right = (leaf_below(child, leaves // 2) for child in (2 * n + 1, 2 * n + 2))
-        return where(features[n] > thresholds[n], right + leaves // 2, left)
 
-    return cast(Plane, leaf_below(0, len(features) + 1))
+def _picked(options: Planes, turns: Planes) -> Plane:
+    if not turns:
+        return options[0]
+    half = len(options) // 2
+    return where(turns[0], _picked(options[half:], turns[1:]), _picked(options[:half], turns[1:]))
+
+
+def _as_number(turns: Planes) -> Plane:
+    return cast(Plane, reduce(lambda number, turn: number + number + where(turn, 1, 0), turns, cast(Value, 0)))
 
 
 @kernel

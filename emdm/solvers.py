@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from emdm.cfa import Pattern
     from emdm.em.contract import Noise, Solver
     from emdm.errors import PathLike
+    from emdm.models.forest import ForestModel
 
 
 def choose_solver(model: PathLike | models.Model, pattern: Pattern, noise: Noise | None = None) -> Solver:
@@ -32,13 +33,27 @@ def _made(model: PathLike | models.Model, pattern: Pattern, noise: Noise | None)
 
         return PaperSolver(loaded, noise)
 
-    from emdm.em.solver import ForestSolver
-
     if noise is not None and not loaded.noise_rounds:
         default = models.load("default", pattern.family)
         assert isinstance(default, ForestModel)
         loaded = replace(loaded, noise_rounds=default.noise_rounds)
-    return ForestSolver(loaded, noise)
+    return _learned(loaded, noise)
+
+
+def _learned(model: ForestModel, noise: Noise | None) -> Solver:
+    from emdm.em.solver import ForestSolver
+
+    network = model.noise_network if noise else model.network
+    if noise and noise.strength < 1 and (network or model.network):
+        from emdm.em.mixed import Mixed
+
+        return Mixed(_learned(model, None), _learned(model, replace(noise, strength=1)), noise.strength)
+    if network is None:
+        return ForestSolver(model, noise)
+
+    from emdm.em.network import NetworkSolver
+
+    return NetworkSolver(model, network, noise)
 
 
 _kept = lru_cache(4)(_made)

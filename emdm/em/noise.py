@@ -7,9 +7,12 @@ so `restore` puts the samples' own local mean back: shadows keep their level and
 
 from typing import NamedTuple
 
+import numpy as np
+
+from emdm.em.contract import Floats, Noise
 from emdm.em.curve import GAMMA, curve, uncurve
 from emdm.em.planes import Mosaic, Planes, box, boxes
-from emdm.simd.kernel import kernel
+from emdm.simd.kernel import kernel, parameters
 from emdm.simd.plane import Plane, clip, maximum, minimum, sqrt, where
 
 TINY = 1e-20
@@ -24,12 +27,26 @@ class NoiseModel(NamedTuple):
     read_variance: Planes
     strength: Plane  # below 1, the share of the change that is made; above, the factor by which noise is overstated
 
+    @classmethod
+    def of(cls, numbers: Floats) -> "NoiseModel":
+        """From `noise_numbers`. The kernels follow a later change in them."""
+        planes = parameters(numbers)
+        return cls(planes[:3], planes[3:6], planes[7])
+
     def variance(self, channel: int, signal: Plane) -> Plane:
         return self.gain[channel] * maximum(signal, 0) + self.read_variance[channel] + TINY
 
     @property
     def toe(self) -> Plane:
         return 4 * sqrt(maximum(*self.read_variance) + TINY) + 3 * maximum(*self.gain)
+
+
+def noise_numbers(noise: Noise | None) -> Floats:
+    """Three gains, three read variances, the toe and the strength. All are 0 without noise."""
+    if noise is None:
+        return np.zeros(8, np.float32)
+    toe = 4 * (max(noise.variance) + TINY) ** 0.5 + 3 * max(noise.gain)
+    return np.array([*noise.gain, *noise.variance, toe, noise.strength], np.float32)
 
 
 class NoisyMosaic(NamedTuple):

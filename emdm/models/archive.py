@@ -16,8 +16,8 @@ from numpy.typing import DTypeLike, NDArray
 from emdm.cfa import FAMILIES
 from emdm.errors import ModelError
 
-FORMAT = 1
-LARGEST = 64 << 20  # bytes, unpacked; the largest possible forest is a tenth of this
+FORMAT = 2  # the newest; it adds networks
+LARGEST = 64 << 20  # bytes, unpacked; the largest possible model is a fifth of this
 
 
 class DamagedError(ValueError):
@@ -30,6 +30,7 @@ class Archive:
     family: str
     record: dict[str, Any]  # how the model was trained
     arrays: Mapping[str, NDArray]
+    format: int = 1  # the oldest that holds these arrays, so that older releases open what they can
 
     def array(self, name: str, dtype: DTypeLike, shape: tuple[int | None, ...]) -> NDArray:
         """One finite array of that type and shape, where None stands for any length."""
@@ -42,7 +43,7 @@ class Archive:
         return np.array(array, order="C")
 
     def to_bytes(self) -> bytes:
-        header = {"format": FORMAT, "kind": self.kind, "family": self.family, "record": self.record}
+        header = {"format": self.format, "kind": self.kind, "family": self.family, "record": self.record}
         arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **self.arrays}
         file = io.BytesIO()
         np.savez_compressed(file, allow_pickle=False, **arrays)
@@ -61,7 +62,7 @@ class Archive:
                     raise ModelError(f"this model has format {header['format']}, from a newer emdm; upgrade emdm", path)
                 if header["family"] not in FAMILIES:
                     raise DamagedError("its filter family is unknown")
-                return cls(str(header["kind"]), header["family"], dict(header["record"]), arrays)
+                return cls(str(header["kind"]), header["family"], dict(header["record"]), arrays, header["format"])
             except DamagedError:
                 raise
             except _UNREADABLE:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.models.archive import Archive, DamagedError
+from emdm.models.network import Network
 
 # What the solver expects of a round. docs/models.md says what each number means.
 FEATURES = {"plain": 47, "noise": 33}
@@ -58,12 +59,17 @@ class Round:
 
 @dataclass(frozen=True, eq=False)
 class ForestModel:
-    """`rounds` demosaic. `noise_rounds` follow them when denoising; a model without any borrows the default's."""
+    """`rounds` demosaic. `noise_rounds` follow them when denoising; a model without any borrows the default's.
+
+    `network` has the last word without denoising, and `noise_network` with it.
+    """
 
     family: str
     rounds: tuple[Round, ...]
     noise_rounds: tuple[Round, ...] = ()
     record: dict[str, Any] = field(default_factory=dict)
+    network: Network | None = None
+    noise_network: Network | None = None
 
     @classmethod
     def from_archive(cls, archive: Archive) -> ForestModel:
@@ -73,7 +79,13 @@ class ForestModel:
                 raise DamagedError("it has no rounds, or too many")
             return (Round.from_archive(archive, role, number) for number in range(count))
 
-        return cls(archive.family, tuple(rounds("plain")), tuple(rounds("noise")), archive.record)
+        def network(role: str) -> Network | None:
+            prefix = f"network_{role}_"
+            is_there = archive.format >= 2 and any(name.startswith(prefix) for name in archive.arrays)
+            return Network.from_archive(archive, prefix) if is_there else None
+
+        forests = tuple(rounds("plain")), tuple(rounds("noise"))
+        return cls(archive.family, *forests, archive.record, network("plain"), network("noise"))
 
     def to_archive(self) -> Archive:
         arrays = {
@@ -82,7 +94,12 @@ class ForestModel:
             for number, round_ in enumerate(rounds)
             for name, array in round_.arrays().items()
         }
-        return Archive("forest", self.family, self.record, arrays)
+        weights = {
+            f"network_{role}_{name}": array.astype(np.float16)
+            for role, network in (("plain", self.network), ("noise", self.noise_network))
+            for name, array in (network.arrays() if network else {}).items()
+        }
+        return Archive("forest", self.family, self.record, arrays | weights, 2 if weights else 1)
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -90,6 +107,7 @@ class ForestModel:
             "family": self.family,
             "rounds": [round_.describe() for round_ in self.rounds],
             "noise_rounds": [round_.describe() for round_ in self.noise_rounds],
+            **{name: network.describe() for name in ("network", "noise_network") if (network := getattr(self, name))},
             "record": self.record,
         }
 

@@ -10,8 +10,9 @@ import numpy as np
 from bench.converters import BAYER, MODELS, photo_mosaic
 from bench.measure import table
 from bench.speed import SHAPE
-from emdm import demosaic, load_model
-from emdm.em.solver import ForestSolver
+from emdm import demosaic
+from emdm.em.contract import Solver
+from emdm.solvers import choose_solver
 
 # A kernel belongs to the stage of the module that defines it, unless it has a stage of its own.
 MODULES = {
@@ -35,23 +36,24 @@ def stages() -> None:
         for function in vars(import_module(f"emdm.em.{module}")).values()
         if getattr(function, "__module__", None) == f"emdm.em.{module}"
     } | KERNELS
-    solvers = [ForestSolver(load_model(name)) for name in MODELS]
+    solvers = [choose_solver(name, BAYER) for name in MODELS]
     columns = [_nanoseconds(solver, stage_of) for solver in solvers]
-    rows = [[stage, *(f"{column[stage]:.1f}" for column in columns)] for stage in ORDER]
+    rows = [[stage, *(f"{column[stage]:.1f}" for column in columns)] for stage in (*ORDER, "network")]
     rows.append(["all", *(f"{column.total():.0f}" for column in columns)])
     rows.append(["reach, in pixels", *(solver.reach for solver in solvers)])
     rows.append(["speed with two threads, against one", *map(_scaling, MODELS)])
     table("Nanoseconds per pixel on one core, with the tiles' overlap", ["stage", *MODELS], rows)
 
 
-def _nanoseconds(solver: ForestSolver, stage_of: dict[str, str]) -> Counter[str]:
+def _nanoseconds(solver: Solver, stage_of: dict[str, str]) -> Counter[str]:
     samples = np.ascontiguousarray(photo_mosaic(*solver.tile_shape))
     tile = samples, np.ascontiguousarray(BAYER.channels(samples.shape)), np.empty((3, *samples.shape), np.float32)
-    nanoseconds = (
-        1e9 * _least_seconds(lambda: solver.solve(*tile), 9) / np.prod(np.array(samples.shape) - 2 * solver.reach)
-    )
-    ticks = sum((solver.stream.profile(*tile) for _ in range(5)), Counter())
+    forests, per_pixel = getattr(solver, "forests", solver), 1e9 / np.prod(np.array(samples.shape) - 2 * solver.reach)
+    nanoseconds = per_pixel * _least_seconds(lambda: forests.solve(*tile), 9)
+    ticks = sum((forests.stream.profile(*tile) for _ in range(5)), Counter())
     shares: Counter[str] = Counter()
+    if forests is not solver:
+        shares["network"] = per_pixel * _least_seconds(lambda: solver.solve(*tile), 5) - nanoseconds
     for kernel, count in ticks.items():
         shares[stage_of[kernel]] += nanoseconds * count / ticks.total()
     return shares

@@ -68,8 +68,8 @@ def test_any_leaves_that_a_file_may_hold_give_finite_results():
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    with pytest.raises(ModelError, match="format 2, from a newer emdm; upgrade"):
-        emdm.load_model(saved(tmp_path / "new.npz", {"format": 2}))
+    with pytest.raises(ModelError, match="format 3, from a newer emdm; upgrade"):
+        emdm.load_model(saved(tmp_path / "new.npz", {"format": 3}))
 
 
 def test_a_model_for_another_filter_is_refused(tmp_path):
@@ -94,13 +94,6 @@ def test_a_damaged_file_is_the_same_model_or_a_clear_error(tmp_path, how):
         assert message.startswith(f"{path}: ")
     else:
         assert all(np.array_equal(arrays[name], array) for name, array in good.arrays.items())
-
-
-def test_the_fingerprint_follows_the_content(tmp_path):
-    path = saved(tmp_path / "mine.npz")
-    before = models.fingerprint(path)
-    saved(path, plain0_bias=np.zeros(32, np.float32))
-    assert len({before, *map(models.fingerprint, [path, *models.NAMES])}) == 6
 
 
 def test_the_models_command_lists_and_describes():

@@ -1,0 +1,79 @@
+"""The network itself: a convolution, gated blocks that each add to it, and a last convolution."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdm.em.contract import Floats
+from emdm.models.network import Network
+from emdm.simd.convolution import LARGEST, Filters, add_product, convolve
+from emdm.simd.jit import jit
+
+F = np.float32
+STEP = F(1 / 256)  # to which a convolution's inputs are rounded; they end at ±32
+WIDEST = F(6)  # a gate opens no further, so that no block can square a large number
+
+
+class Layers:
+    def __init__(self, network: Network) -> None:
+        self._first, self._last = Filters.of(network.first), Filters.of(network.last)
+        self._blocks = list(zip(map(Filters.of, network.look), network.bias, network.mix, strict=True))
+
+    def answers(self, bands: Iterable[Floats]) -> Iterator[Floats]:
+        """For each band of cells, from the top down. A layer holds two bands, however tall the picture is."""
+        bands = _convolved(bands, self._first)
+        for block in self._blocks:
+            bands = _through_block(bands, *block)
+        return _convolved(bands, self._last)
+
+
+def _convolved(bands: Iterable[Floats], filters: Filters) -> Iterator[Floats]:
+    for _, given in _framed(bands):
+        yield np.multiply(convolve(given, filters.spectra), STEP * filters.unit, dtype=F)
+
+
+def _through_block(bands: Iterable[Floats], look: Filters, bias: Floats, mix: Floats) -> Iterator[Floats]:
+    for band, given in _framed(bands):
+        add_product(gated(flat(convolve(given, look.spectra)), STEP * look.unit, bias), mix, flat(band))
+        yield band
+
+
+def _framed(bands: Iterable[Floats]) -> Iterator[tuple[Floats, NDArray[np.int16]]]:
+    """Each band, and the same in whole steps with a frame of one cell: its neighbours' rows, or zeros."""
+    waiting = None
+    for band in bands:
+        given = _rounded(band.reshape(len(band), -1), band.shape[2]).reshape(len(band) + 2, -1, band.shape[2])
+        if waiting:
+            given[0], waiting[1][-1] = waiting[1][-2], given[1]
+            yield waiting
+        waiting = band, given
+    if waiting:
+        yield waiting
+
+
+@jit
+def _rounded(rows: Floats, frame: int) -> NDArray[np.int16]:
+    out = np.zeros((len(rows) + 2, rows.shape[1] + 2 * frame), np.int16)
+    for n in range(len(rows)):
+        source, target = rows[n], out[n + 1, frame:]
+        for k in range(len(source)):
+            target[k] = np.int32(np.rint(min(max(source[k] / STEP, F(-LARGEST)), F(LARGEST))))
+    return out
+
+
+def flat(x: NDArray) -> NDArray:
+    """A row for each cell."""
+    return x.reshape(-1, x.shape[2])
+
+
+@jit
+def gated(seen: NDArray, unit: np.float32, bias: Floats) -> Floats:
+    """Each value in the first half of a row, times a smooth ramp of its gate in the second."""
+    width = np.uintp(len(bias) // 2)
+    out = np.empty((len(seen), len(bias) // 2), F)
+    for cell in range(len(seen)):
+        for n in range(width):
+            value, gate = unit * F(seen[cell, n]) + bias[n], unit * F(seen[cell, width + n]) + bias[width + n]
+            out[cell, n] = value * min(gate, WIDEST) * min(max(gate / F(4) + F(0.5), F(0)), F(1))
+    return out

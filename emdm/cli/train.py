@@ -68,13 +68,14 @@ def command(inputs: tuple[str, ...], output: str, credit: str | None, **options:
     if Path(output).suffix.lower() != ".npz":
         raise UsageError("a model is written as an .npz file; end the name in .npz", output)
     paths = find_material(inputs)
-    check_writable(output, [*paths, *([course.origin] if course.origin and course.origin not in models.NAMES else [])])
+    read = [*paths, *([Path(course.origin)] if course.origin and course.origin not in models.NAMES else [])]
+    check_writable(output, read)
     start = models.load(course.origin) if course.origin else None
 
     def save(model: models.Model) -> None:
         facts = {"emdm": __version__, "from": course.origin and Path(course.origin).name, "credit": credit}
         record = {key: value for key, value in facts.items() if value} | model.record
-        with atomic_write(output, replace=True) as file:
+        with atomic_write(output, replace=True, inputs=read) as file:
             file.write(replace(model, record=record).to_archive().to_bytes())
 
     if not isinstance(start, PaperModel):

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.learn.material import DECODED, PATCH, Entry, Store
-from emdm.learn.variety import varied
+from emdm.learn.material import DECODED, FULL_SCALE, PATCH, Entry, Store
+from emdm.learn.variety import drawn_noise, grainy, shadowy, varied
 
 CROPS, HEIGHT, WIDTH = 9, 96, 64
 DARKEST = -4  # stops below white
-SHADOWS = 0.12  # the share of noisy crops that are made dark and nearly flat
 
 
 class Batch(NamedTuple):
@@ -45,12 +44,9 @@ class Batches:
         exposure = 2 ** random.uniform(DARKEST, 0, CROPS)
         if not self._noisy:
             return Batch(truth, exposure, np.zeros((3, CROPS)), np.zeros((3, CROPS)), None)
-        # From below base ISO to very high ISO, more often high; half of the crops get a white balance's gains.
-        gain = 10 ** random.triangular(-4.8, -2, -1.3, CROPS) * exposure
-        read_variance = gain * exposure * 10 ** random.uniform(-4, -0.7, CROPS)
-        balance = 1 + random.uniform(0, 1.6, (3, CROPS)) * [[1], [0], [1]] * random.integers(2, size=CROPS)
+        gain, read_variance = drawn_noise(random, CROPS)
         deviates = random.standard_normal(truth.shape[1:], np.float32)
-        return Batch(truth, exposure, gain * balance, read_variance * balance**2, deviates)
+        return Batch(truth, exposure, gain * exposure, read_variance * exposure**2, deviates)
 
     def _crop(self, entry: Entry, random: np.random.Generator) -> NDArray[np.float32]:
         patch = self._store[entry]
@@ -60,8 +56,8 @@ class Batches:
         crop = np.ascontiguousarray(
             (patch.swapaxes(1, 2) if turn else patch)[:, top : top + HEIGHT, left : left + WIDTH]
         )
-        light = varied(crop, random) if self._vary and entry.processed else DECODED.take(crop)
-        if self._noisy and random.random() < SHADOWS:
-            mean = light.mean((1, 2), keepdims=True) + 1e-3
-            light = (mean + (light - mean) * random.random() ** 4) * (10 ** random.uniform(-2.8, -1.2) / mean.mean())
-        return light
+        light = DECODED.take(crop)
+        if self._vary and entry.processed:
+            light, sensed = varied(np.divide(crop, FULL_SCALE, dtype=np.float32), random)
+            light = grainy(light, random) if sensed else light
+        return shadowy(light, random) if self._noisy else light

@@ -34,7 +34,7 @@ def find_material(inputs: Iterable[str]) -> list[Path]:
             files = find_pictures([path], EXTENSIONS | SENSOR_EXTENSIONS)
         except InputError:
             raise InputError("too little to learn from: this folder holds no RAW files and no pictures", path) from None
-        found += [file for file in files if _is_from_sensor(file)] or files
+        found += [file for file in files if is_from_sensor(file)] or files
     return list(dict.fromkeys(found))
 
 
@@ -65,7 +65,7 @@ class Collection:
                 complain(error)
                 continue
             for patch in patches:
-                self.store.add(patch, len(self.files), processed=not _is_from_sensor(path))
+                self.store.add(patch, len(self.files), processed=not is_from_sensor(path))
             if patches:
                 self.files.append(path)
 
@@ -88,7 +88,7 @@ class Collection:
 
     def _admit(self, path: Path, complain: Callable[[EmdmError], None]) -> bool:
         """Look at a RAW file's header, so that a mix of filter layouts stops the run before any work."""
-        if not _is_from_sensor(path):
+        if not is_from_sensor(path):
             return True
         try:
             pattern = capture.inspect(path).pattern
@@ -107,7 +107,7 @@ class Collection:
         return True
 
     def _patches(self, path: Path, most: int, random: np.random.Generator) -> Iterator[Patch]:
-        if not _is_from_sensor(path):
+        if not is_from_sensor(path):
             return picture_patches(path, most, random)
         shot = capture.read(path)
         self.cameras.append((shot.metadata.camera, shot.metadata.temperature))
@@ -115,5 +115,5 @@ class Collection:
         return raw_patches(shot, most, random, overlap=len(self.files) >= FEW_FILES)
 
 
-def _is_from_sensor(path: Path) -> bool:
+def is_from_sensor(path: Path) -> bool:
     return path.suffix.lower() in SENSOR_EXTENSIONS

@@ -95,4 +95,5 @@ class Training:
             return ForestModel(family or "bayer", rounds)
         model = models.load(course.origin, family)
         assert isinstance(model, ForestModel)
-        return replace(model, noise_rounds=rounds) if course.denoise else model
+        # A noise network knows only the noise rounds that it was trained after.
+        return replace(model, noise_rounds=rounds, noise_network=None) if course.denoise else model

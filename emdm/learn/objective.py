@@ -4,12 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.cfa import FAMILIES, Pattern
-from emdm.em.noise import NoiseModel
+from emdm.em.network import NetworkRound
+from emdm.em.noise import NoiseModel, noise_numbers
 from emdm.em.planes import Mosaic, Planes
 from emdm.em.rounds import demosaic, denoise
 from emdm.learn.batches import CROPS, HEIGHT, WIDTH, Batch
 from emdm.learn.tape import Tape, Workspace
 from emdm.models.forest import ForestModel, Round
+from emdm.quality.metrics import srgb_encode
 from emdm.simd.kernel import Buffer, kernel, parameters
 from emdm.simd.plane import Plane, maximum, sqrt, total, where
 
@@ -43,7 +45,10 @@ class Objective:
         self._channel = channel = Buffer()
         self._channels = Pattern(FAMILIES[model.family]).channels(SHAPE)
 
-        samples = expose(self._truth, channel, self._exposure)
+        network = None if noisy else model.network
+        self._network = NetworkRound(network, model.family, noise_numbers(None)) if network else None
+
+        self._samples = samples = expose(self._truth, channel, self._exposure)
         if noisy:
             samples = add_noise(samples, channel, self._deviates, self._noise)
         self.outcomes = demosaic(samples, channel, model.family, model.rounds)
@@ -72,6 +77,16 @@ class Objective:
             self.tape.value(plane)[:] = values
         self.tape.forward()
         return [np.einsum("rcw,rcw->c", self.tape.value(error).reshape(MEAN.shape), MEAN) for error in self._errors]
+
+    def final_errors(self, batch: Batch) -> NDArray:
+        """After the last round, which may be a network's. Nothing is learned through that one."""
+        errors = self.errors(batch)[-1]
+        if self._network is None:
+            return errors
+        rgb = np.array([self.tape.value(plane) for plane in self.outcomes[-1].rgb])
+        self._network.refine(self.tape.value(self._samples), self._channels, rgb, (0, 0))
+        misses = srgb_encode(rgb / np.repeat(batch.exposure, WIDTH)) - srgb_encode(batch.truth)
+        return np.einsum("rcw,rcw->c", (misses**2).sum(0).reshape(MEAN.shape), MEAN)
 
     def differentiate(self, batch: Batch, floor: float) -> float:
         """The mean over crops of log(MSE + floor), summed over the rounds. Its gradients are left on the tape.

@@ -144,7 +144,7 @@ class Trainer:
         """The mean over files of the CPSNR of their patches, with the same exposures and noise each time."""
         errors = defaultdict(list)
         for entries, batch in self._tests.each(np.random.default_rng(0)):
-            for entry, error in zip(entries, self._objectives[0].errors(batch)[-1], strict=False):
+            for entry, error in zip(entries, self._objectives[0].final_errors(batch), strict=False):
                 errors[entry.source].append(float(error))
         return fmean(-10 * np.log10(fmean(own) + 1e-10) for own in errors.values())
 

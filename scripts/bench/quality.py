@@ -14,14 +14,11 @@ from bench.measure import run, table
 from emdm import read
 from emdm.cfa import FAMILIES, Pattern
 from emdm.cli.methods import method_named
-from emdm.develop.steps import measure, until
 from emdm.export.synthetic import add_noise
-from emdm.learn.raw_truth import shrink
+from emdm.learn.raw_truth import whole_truth
 from emdm.quality.methods import Method
 from emdm.quality.metrics import as_displayed, cpsnr, srgb_decode, srgb_encode
 from emdm.quality.pictures import find_pictures, read_picture
-from emdm.settings import Settings
-from emdm.step import Window
 
 SETS = "kodak", "mcmaster"
 CAMERAS = {
@@ -88,11 +85,8 @@ def _pictures(folder: Path) -> list[NDArray]:
 
 
 def _real_truth(path: Path) -> NDArray:
-    """Linear, white-balanced and clipped, in the camera's own colours."""
-    capture = read(path)
-    rows, columns = (slice(0, (length - 2) // 3 * 3 + 2) for length in capture.mosaic.shape)
-    (mosaic,) = measure(capture, Settings(), until("sensor.missing")).read(Window(rows, columns))
-    return np.moveaxis(shrink(mosaic, capture.metadata.pattern), 0, -1).clip(0, 1)
+    """Linear, white-balanced, aligned and clipped, in the camera's own colours."""
+    return np.moveaxis(whole_truth(read(path)), 0, -1)
 
 
 def score_unrounded(truth: NDArray, method: Method) -> float:

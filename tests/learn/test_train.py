@@ -10,17 +10,17 @@ import yaml
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
 from PIL import Image
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, map_coordinates
 from skimage import data
 from sklearn.tree import DecisionTreeRegressor
 
 import emdm
 from emdm import capture
-from emdm.cfa import FAMILIES, Pattern
+from emdm.cfa import FAMILIES
 from emdm.cli import main
 from emdm.learn import boosting
 from emdm.learn.collection import Collection, find_material
-from emdm.learn.raw_truth import SHRINKING, raw_patches, shrink
+from emdm.learn.raw_truth import raw_patches, whole_truth
 from emdm.quality.metrics import cpsnr, srgb_decode, srgb_encode
 from tests.synthetic import expose, sample, write_dng
 
@@ -162,12 +162,25 @@ def test_what_is_set_aside_is_not_learned_from(pictures):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_shrinking_centers_the_color_planes_on_one_another(family):
-    radius, block = SHRINKING[family]
-    y, x = np.mgrid[: 12 * block + 2 * radius, : 12 * block + 2 * radius]
-    truth = shrink((x + 2.0 * y) / block, Pattern(FAMILIES[family]))  # a grey ramp, in pixels of the result
-    assert truth.shape == (3, 12, 12)
-    assert_allclose(truth, truth[[1, 1, 1]], atol=1e-6 if family == "bayer" else 0.15)
+def test_shrinking_centers_the_color_planes_on_one_another(tmp_path, family):
+    y, x = np.mgrid[:74, :74]
+    ramp = (200 * (x + 2 * y) + 1000).astype(np.uint16)
+    shot = capture.read(write_dng(tmp_path / "a.dng", ramp, FAMILIES[family], white=65535, neutral=(1, 1, 1)))
+    truth = whole_truth(shot)[:, 1:-1, 1:-1]
+    truth /= np.diff(truth[1]).mean()  # in pixels of the result
+    assert_allclose(truth, truth[[1, 1, 1]], atol=1e-3 if family == "bayer" else 0.15)
+
+
+def test_the_truth_has_no_fringes_from_the_lens(tmp_path):
+    gray = gaussian_filter(srgb_decode(data.camera() / 255).repeat(2, 0).repeat(2, 1), 1.2)
+    places = np.indices(gray.shape) - 511.5
+    planes = [map_coordinates(gray, 511.5 + places / scale, mode="mirror") for scale in (1.002, 1, 0.9985)]
+    fringed = 0.05 + 0.8 * np.dstack(planes)
+    path = write_dng(
+        tmp_path / "a.dng", np.rint(65535 * sample(fringed)).astype(np.uint16), white=65535, neutral=(1, 1, 1)
+    )
+    unaligned = fringed[1:-3, 1:-3].reshape(340, 3, 340, 3, 3).mean((1, 3))
+    assert np.ptp(whole_truth(capture.read(path)), axis=0).mean() < 0.3 * np.ptp(unaligned, axis=2).mean()
 
 
 def test_the_truth_of_a_soft_lens_is_soft_too(tmp_path):

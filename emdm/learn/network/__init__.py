@@ -1,0 +1,1 @@
+"""Learn a network for the round that follows a model's forests."""

@@ -155,7 +155,18 @@ def test_what_follows_a_trim_counts_from_its_corner(dng, stage):
     expected = MOSAIC[12:52, 8:58].copy()
     expected[:2] = 0
     assert_array_equal(capture.mosaic[capture.metadata.window], expected)
-    assert capture.metadata.lens_opcodes[0].frame == ((0, 0, 56, 84) if stage == 1 else (4, 6, 60, 90))
+    assert capture.metadata.lens_opcodes[0].frame == (4, 6, 60, 90)
+
+
+@pytest.mark.parametrize("stage", [1, 2, 3])
+def test_a_trim_by_an_odd_number_leaves_each_site_its_color(dng, stage):
+    capture = read(dng({stage: [trim(3, 5, 51, 80)]}))
+    assert (capture.pattern, capture.metadata.window) == ("RGGB", (slice(3, 51), slice(5, 80)))
+
+
+def test_a_stated_active_area_lies_in_what_the_first_list_leaves(tmp_path):
+    tags = {51008: (UNDEFINED, opcode_list(trim(4, 6, 60, 90))), 50829: (LONG, (2, 2, 50, 80))}
+    assert_array_equal(read(write_dng(tmp_path / "a.dng", MOSAIC, tags=tags)).mosaic, MOSAIC[6:54, 8:86])
 
 
 def test_the_lens_opcodes_are_handed_on_in_order(dng):

@@ -33,7 +33,7 @@ def open_dng(first: Directory, path: str, given: Pattern | None) -> Opened:
     if foreign or planes not in ((1,) if filtered else (1, 3)):
         return _open_with_libraw(first, raw, path)
     layout: Layout = "mosaic" if filtered else "monochrome" if planes == 1 else "rgb"
-    active = _active_area(raw, opcodes.stored_frame(raw))
+    active = _active_area(raw)
     shape = active[0].stop - active[0].start, active[1].stop - active[1].start
     metadata = _described(Metadata(path, "dng", shape, layout, pattern, stored_shape=stored.shape(raw)), first)
     metadata = replace(metadata, black=_black(raw), white=max(_whites(raw)), noise_profile=_noise_profile(raw, first))
@@ -106,8 +106,9 @@ def _open_with_libraw(first: Directory, raw: Directory, path: str) -> Opened:
     return metadata, decode
 
 
-def _active_area(raw: Directory, frame: Frame) -> tuple[slice, slice]:
-    """In the stored picture. The file counts it from the frame's corner."""
+def _active_area(raw: Directory) -> tuple[slice, slice]:
+    """In the stored picture. A stated one counts from the corner that list 1 leaves; the default is all of it."""
+    frame = opcodes.stored_frame(raw) if _ACTIVE_AREA in raw else (0, 0, *raw.shape)
     rows, columns = frame[2] - frame[0], frame[3] - frame[1]
     top, left, bottom, right = raw.integers(_ACTIVE_AREA, 4) or (0, 0, rows, columns)
     if not (0 <= top < min(bottom, rows) and 0 <= left < min(right, columns)):

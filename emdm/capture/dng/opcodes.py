@@ -52,7 +52,7 @@ class Opcodes:
 
 
 def stored_frame(raw: Directory) -> Frame:
-    """What list 1 leaves of the stored picture. The active area lies within that."""
+    """What list 1 leaves of the stored picture."""
     frame = (0, 0, *raw.shape)
     with _checked():
         for opcode in _split(raw, 1):
@@ -66,7 +66,7 @@ def read(raw: Directory, metadata: Metadata, active: tuple[slice, slice]) -> Opc
     with _checked():
         for stage in _LISTS:
             if stage == 2:
-                found.frame = (0, 0, *metadata.shape)
+                found.frame = _within(found.frame, metadata.shape)
             previous = ""
             for opcode in _split(raw, stage):
                 if opcode.name in warps.NAMES:
@@ -140,6 +140,10 @@ def _trimmed(frame: Frame, data: bytes) -> Frame:
     if not (0 <= top < bottom <= frame[2] - frame[0] and 0 <= left < right <= frame[3] - frame[1]):
         raise ValueError
     return frame[0] + top, frame[1] + left, frame[0] + bottom, frame[1] + right
+
+
+def _within(frame: Frame, shape: tuple[int, int]) -> Frame:
+    return max(frame[0], 0), max(frame[1], 0), min(frame[2], shape[0]), min(frame[3], shape[1])
 
 
 def _rectangles(data: bytes, frame: Frame) -> list[list[int]]:

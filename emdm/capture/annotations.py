@@ -11,7 +11,7 @@ from pathlib import Path
 
 from emdm.capture import embedded, iptc, sidecar, xmp
 from emdm.capture.capture import Exif, Metadata, Tag, Tags
-from emdm.capture.exif import ARTIST, COPYRIGHT, DESCRIPTION, TIME_TAKEN, ZONE_TAKEN, text
+from emdm.capture.exif import ARTIST, COPYRIGHT, DESCRIPTION, RATING, TIME_TAKEN, ZONE_TAKEN, text
 from emdm.capture.merging import merged
 from emdm.capture.tiff import BYTE, RATIONAL
 from emdm.errors import InputError
@@ -52,7 +52,20 @@ def annotated(metadata: Metadata) -> Metadata:
             stated = merged(stated, xmp.parse(file.read(xmp.MOST_BYTES + 1)))
     exif = _corrected(metadata.exif, stated)
     lens = replace(metadata.lens, distortion=_distortion(xmp.texts(stated.pop("aux:LensDistortInfo", None))))
-    return replace(metadata, exif=exif, lens=lens, xmp=twins | stated, iptc=datasets, warnings=tuple(warnings))
+    return replace(
+        metadata,
+        exif=exif,
+        lens=lens,
+        xmp=_stars(metadata.exif) | twins | stated,
+        iptc=datasets,
+        warnings=tuple(warnings),
+    )
+
+
+def _stars(exif: Exif) -> xmp.Properties:
+    """Windows and some cameras keep the rating in the EXIF, where few libraries look."""
+    stars = exif.main[RATING].numbers[0] if RATING in exif.main else 0
+    return {"xmp:Rating": f"{stars:g}"} if 1 <= stars <= 5 else {}
 
 
 def _distortion(stated: list[str]) -> tuple[float, ...] | None:
@@ -68,9 +81,10 @@ def _corrected(exif: Exif, stated: xmp.Properties) -> Exif:
     """Most programs look at the EXIF first, so it must not contradict the XMP."""
     said = {name: "; ".join(xmp.texts(value)) for name, value in stated.items()}
     credits = {DESCRIPTION: "dc:description", ARTIST: "dc:creator", COPYRIGHT: "dc:rights"}
-    main = {code: text(said[name]) for code, name in credits.items() if said.get(name)}
+    main = {code: tag for code, tag in exif.main.items() if code != RATING}
+    main |= {code: text(said[name]) for code, name in credits.items() if said.get(name)}
     photo = _time(said.get("exif:DateTimeOriginal", ""))
-    return replace(exif, main=exif.main | main, photo=exif.photo | photo, gps=exif.gps | _place(said))
+    return replace(exif, main=main, photo=exif.photo | photo, gps=exif.gps | _place(said))
 
 
 def _time(stated: str) -> Tags:

@@ -7,12 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from emdm import capture
 from emdm.capture import annotations, sidecar, xmp
 from emdm.capture.capture import Exif, Metadata, Tag
 from emdm.capture.xmp import Array, texts
 from emdm.export.xmp import packet as serialized
 from tests.capture.test_containers import box, tiff
-from tests.synthetic import harm, harms
+from tests.synthetic import SHORT, expose, harm, harms, scene, write_dng
 
 SPACES = {
     "rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
@@ -133,6 +134,14 @@ def test_darktables_notes_to_itself_are_no_keywords(read):
     trees = bag("lr:hierarchicalSubject", "darktable|format|nef", "format|large")
     found = said(read(sidecars={"a.NEF.xmp": packet(elements=words + trees)}))
     assert found == {"dc:subject": ["format", "large", "dog"], "lr:hierarchicalSubject": ["format|large"]}
+
+
+@pytest.mark.parametrize(("sidecars", "stars"), [({}, "4"), ({"a.xmp": packet("xap:Rating='1'")}, "1")])
+def test_a_rating_in_the_exif_moves_to_the_xmp(tmp_path, sidecars, stars):
+    for name, text in sidecars.items():
+        (tmp_path / name).write_text(text)
+    found = capture.read(write_dng(tmp_path / "a.dng", expose(scene()), tags={18246: (SHORT, 4)})).metadata
+    assert (found.xmp, 18246 in found.exif.main) == ({"xmp:Rating": stars}, False)
 
 
 def test_only_a_file_of_the_sources_own_name_is_its_sidecar(tmp_path):

@@ -3,11 +3,11 @@
 from math import inf, isfinite
 
 from emdm.capture.capture import Exif, Tag, Tags
-from emdm.capture.exif import F_NUMBER, FOCAL_LENGTH, LENS_MODEL
+from emdm.capture.exif import BIAS, DISTANCE, F_NUMBER, FOCAL_LENGTH, LENS_MODEL
 from emdm.capture.lens import Lens
 from emdm.capture.tiff import ASCII, RATIONAL, SHORT
 
-_APERTURE_VALUE, _BIAS, _DISTANCE, _EQUIVALENT_FOCAL_LENGTH, LENS_RANGE = 37378, 37380, 37382, 41989, 42034
+_APERTURE_VALUE, _EQUIVALENT_FOCAL_LENGTH, LENS_RANGE = 37378, 41989, 42034
 _FAR = 0xFFFFFFFF  # as the numerator of a distance
 
 
@@ -27,12 +27,12 @@ def lens(exif: Exif) -> Lens:
         focal_length=number(FOCAL_LENGTH),
         equivalent_focal_length=number(_EQUIVALENT_FOCAL_LENGTH),
         aperture=number(F_NUMBER) or (2 ** (apex / 2) if apex and apex < 20 else None),
-        distance=inf if _DISTANCE in exif.photo and exif.photo[_DISTANCE].value[0] == _FAR else number(_DISTANCE),
+        distance=inf if DISTANCE in exif.photo and exif.photo[DISTANCE].value[0] == _FAR else number(DISTANCE),
     )
 
 
 def exposure_bias(exif: Exif) -> float | None:
-    return bias if _BIAS in exif.photo and isfinite(bias := exif.photo[_BIAS].numbers[0]) else None
+    return bias if BIAS in exif.photo and isfinite(bias := exif.photo[BIAS].numbers[0]) else None
 
 
 def lens_name(*limits: float | None) -> str:

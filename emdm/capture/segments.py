@@ -9,18 +9,22 @@ from numpy.typing import NDArray
 from emdm.capture import tiff
 from emdm.capture.faults import cut_short, damaged, decoding
 
-ROWS_PER_STRIP, TILE_WIDTH, TILE_HEIGHT = 278, 322, 323
+_ROWS_PER_STRIP, _TILE_WIDTH, _TILE_HEIGHT = 278, 322, 323
 ROW_INTERLEAVE, COLUMN_INTERLEAVE = 50975, 52547
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # or its remarks would be printed
 
 
+def shape(directory: tiff.Directory) -> tuple[int, int]:
+    """Of one strip or tile."""
+    rows, columns = directory.shape
+    height = directory.integer(_TILE_HEIGHT) or min(directory.integer(_ROWS_PER_STRIP), rows) or rows
+    return max(height, 1), max(directory.integer(_TILE_WIDTH) or columns, 1)
+
+
 def check(directory: tiff.Directory) -> None:
     """Refuse a picture with parts missing, which a decoder would fill with zeros."""
-    rows, columns = directory.shape
-    segments = directory.segments()
-    height = directory.integer(TILE_HEIGHT) or min(directory.integer(ROWS_PER_STRIP), rows) or rows
-    width = directory.integer(TILE_WIDTH) or columns
+    (rows, columns), (height, width), segments = directory.shape, shape(directory), directory.segments()
     if max((offset + length for offset, length in segments), default=0) > tiff.file_length(directory.file):
         raise cut_short()
     if len(segments) < -(-rows // height) * -(-columns // width) or min(map(min, segments), default=0) <= 0:
@@ -37,14 +41,14 @@ def decode(directory: tiff.Directory) -> NDArray:
     import tifffile
 
     planes = directory.integer(tiff.PLANES, 1)
-    shape = directory.shape if planes == 1 else (*directory.shape, planes)
+    whole = directory.shape if planes == 1 else (*directory.shape, planes)
     with decoding("pixels"), tifffile.TiffFile(directory.file, offset=0) as file:
         file.filehandle.seek(directory.offset)
         page = tifffile.TiffPage(file, index=0)
-        if page.size != prod(shape):
+        if page.size != prod(whole):
             raise damaged("it states two sizes")
         pixels = page.asarray()
-        pixels = (np.moveaxis(pixels, 0, -1) if page.axes.startswith("S") else pixels).reshape(shape)
+        pixels = (np.moveaxis(pixels, 0, -1) if page.axes.startswith("S") else pixels).reshape(whole)
     if pixels.dtype.kind not in "uif":
         raise damaged("its samples are not numbers")
     return pixels

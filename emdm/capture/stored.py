@@ -12,17 +12,11 @@ JPEG, JPEG_XL = (6, 7, 33007, 34892), (50002, 52546)  # compressions
 _BLOCK = 16  # JPEG may round its sides up to that
 
 
-def segment_shape(directory: Directory) -> tuple[int, int]:
-    rows, columns = directory.shape
-    height = directory.integer(segments.TILE_HEIGHT) or min(directory.integer(segments.ROWS_PER_STRIP), rows) or rows
-    return max(height, 1), max(directory.integer(segments.TILE_WIDTH) or columns, 1)
-
-
 def shape(directory: Directory) -> tuple[int, int]:
     """With the parts of tiles that stick out."""
     if tiff.TILES[0] not in directory:
         return directory.shape
-    (rows, columns), (height, width) = directory.shape, segment_shape(directory)
+    (rows, columns), (height, width) = directory.shape, segments.shape(directory)
     return rows + -rows % height, columns + -columns % width
 
 
@@ -34,7 +28,7 @@ def pixels(directory: Directory) -> NDArray:
     """(rows, columns), or (rows, columns, planes), by tifffile."""
     segments.check(directory)
     if directory.integer(tiff.COMPRESSION) in (*JPEG, *JPEG_XL):
-        most = prod(side + _BLOCK for side in segment_shape(directory)) * directory.integer(tiff.PLANES, 1)
+        most = prod(side + _BLOCK for side in segments.shape(directory)) * directory.integer(tiff.PLANES, 1)
         for segment in set(directory.segments()):
             if (frame := _frame(directory, *segment)) and prod(frame[:3]) > 2 * most:
                 raise damaged(f"one of its tiles claims {frame.columns}x{frame.rows} pixels")

@@ -15,9 +15,7 @@ class Format:
     name: str
     extensions: tuple[str, ...]  # the first is the one that we give to new files
     bits: tuple[int, ...]  # the first is the default
-    compressions: tuple[
-        str, ...
-    ] = ()  # likewise, unless the format is lossy by default; empty where there is no choice
+    compressions: tuple[str, ...] = ()  # likewise, unless the format is lossy. Empty where there is no choice
     quality: int | None = None  # the default of a lossy format
     longest_side: float = inf
     most_pixels: float = inf

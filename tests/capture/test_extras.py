@@ -38,6 +38,7 @@ def test_the_lens_and_its_settings(path):
         "equivalent_focal_length": 52,
         "aperture": 2.8,
         "distance": 1.5,
+        "distortion": None,
     }
     assert metadata.exposure_bias == -0.5
 

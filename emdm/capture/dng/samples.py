@@ -39,7 +39,7 @@ def linearized(pixels: NDArray, raw: Directory) -> NDArray:
 
 def misleads_libraw(raw: Directory) -> bool:
     """Of JPEG strips it reads only the first, and it ends a JPEG tile's rows at the picture's width."""
-    (rows, columns), (height, width) = raw.shape, stored.segment_shape(raw)
+    (rows, columns), (height, width) = raw.shape, segments.shape(raw)
     return raw.integer(tiff.COMPRESSION) == _JPEG and (width > columns if tiff.TILES[0] in raw else height < rows)
 
 
@@ -53,7 +53,7 @@ def _suits_libraw(raw: Directory) -> bool:
     """Cameras bend lossless JPEG in many ways, and LibRaw knows them. But it misreads some layouts without a word."""
     if raw.integer(tiff.COMPRESSION) != _JPEG or not (frame := stored.first_frame(raw)):
         return False
-    planes, columns, width = raw.integer(tiff.PLANES, 1), raw.shape[1], stored.segment_shape(raw)[1]
+    planes, columns, width = raw.integer(tiff.PLANES, 1), raw.shape[1], segments.shape(raw)[1]
     return (
         max(raw.shape) <= _LIBRAWS_LONGEST
         and not misleads_libraw(raw)

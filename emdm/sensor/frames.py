@@ -3,18 +3,19 @@
 from pathlib import Path
 
 from emdm.capture.extensions import BARE_EXTENSIONS, FITS_EXTENSIONS, RAW_EXTENSIONS, extension_of
+from emdm.capture.outputs import is_output
 from emdm.errors import InputError, PathLike
 
 _EXTENSIONS = RAW_EXTENSIONS | FITS_EXTENSIONS | BARE_EXTENSIONS
 
 
 def list_frames(path: PathLike) -> list[Path]:
-    """The file itself, or those directly in a folder that are not hidden and may hold a mosaic."""
+    """The file itself, or those directly in a folder that may hold a mosaic, and are neither hidden nor emdm's."""
     try:
         if not Path(path).is_dir():
             return [Path(path)]
-        files = [file for file in Path(path).iterdir() if extension_of(file) in _EXTENSIONS]
-        frames = sorted(file for file in files if not file.name.startswith(".") and file.is_file())
+        shown = [file for file in Path(path).iterdir() if not file.name.startswith(".") and file.is_file()]
+        frames = sorted(file for file in shown if extension_of(file) in _EXTENSIONS and not is_output(file))
     except OSError as error:
         raise InputError(f"cannot be listed: {(error.strerror or str(error)).lower()}", path) from error
     if not frames:

@@ -6,6 +6,7 @@ import pytest
 from astropy.io import fits
 from numpy.testing import assert_allclose, assert_array_equal
 
+import emdm
 from emdm.capture import Overrides, read
 from emdm.cfa import FAMILIES
 from emdm.develop import develop
@@ -61,6 +62,14 @@ def test_a_folder_is_a_median_that_passes_over_stars_rays_and_other_files(frame,
         (tmp_path / "darks" / name).write_text("no frame")
     capture = read(frame("light.dng", counts(FLAT) * SHADE + GLOW))
     assert_allclose(light(capture, dark=str(tmp_path / "darks"), flat=str(tmp_path / "flats")), FLAT, rtol=3e-3)
+
+
+def test_pictures_that_were_made_of_the_frames_are_no_frames(frame, tmp_path):
+    dark = frame("darks/a.dng", GLOW)
+    for kind in "tiff", "dng", "png", "fits":
+        emdm.convert(dark, format=kind, jobs=1)
+    capture = read(frame("light.dng", counts(FLAT) + GLOW))
+    assert_allclose(light(capture, dark=str(tmp_path / "darks")), FLAT, rtol=3e-3)
 
 
 def test_frames_are_read_once_by_any_number_of_threads_and_again_when_they_change(frame, tmp_path):

@@ -10,25 +10,13 @@ A line that starts with emdm1 differs only in how its STAMP is laid out.
 """
 
 import os
-import re
-import stat
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import datetime
-from typing import BinaryIO
 
-from emdm.capture import exif
-from emdm.capture.capture import Exif
-from emdm.capture.taken import time_taken
-from emdm.capture.tiff import Directory, first_directory
-from emdm.errors import InputError, PathLike
+from emdm.capture.outputs import HEAD, LINE, opened
+from emdm.errors import PathLike
 
-_HEAD = 4096
-_LINE = re.compile(rb"emdm[12]:([\w.,:;=+/ -]{1,44}):([0-9a-f]{8})([0-9a-f]{8})")  # fits on one card of a FITS header
-_TIFF = re.compile(rb"II[*+]\0|MM\0[*+]")  # a TIFF's own header, or that of the EXIF inside another format
-_SOFTWARE = 305
 _SKIPPED = 16 + 4  # the checksums leave out the seal, and the four bytes in which PNG has its own checksum of it
 _SPOTS = 4
 _SPOT = 1 << 16
@@ -49,7 +37,7 @@ def seal(file: Unsealed, stamp: str) -> list[Buffer]:
     from imagecodecs import deflate_crc32  # zlib's values, several times as fast
 
     draft = f"emdm2:{stamp}:{0:016x}"
-    if not _LINE.fullmatch(draft.encode()):
+    if not LINE.fullmatch(draft.encode()):
         raise ValueError(f"a stamp is 1 to 44 letters, digits, spaces and .,:;=+/_- but got {stamp!r}")
     body = list(file.body)
     head = file.head(draft)
@@ -70,35 +58,11 @@ def seal(file: Unsealed, stamp: str) -> list[Buffer]:
 def read_stamp(path: PathLike) -> str | None:
     """The stamp that emdm gave a file, edited since or not. None for any other file, or one that cannot be read."""
     try:
-        with _opened(path) as file:
-            line = _LINE.search(file.read(_HEAD))
+        with opened(path) as file:
+            line = LINE.search(file.read(HEAD))
     except OSError:
         return None
     return line[1].decode() if line else None
-
-
-def is_output(path: PathLike) -> bool:
-    """Whether emdm wrote a file, edited since or not. A line in a caption or an artist's name is no stamp."""
-    with suppress(OSError, InputError), _opened(path) as file:
-        if not (line := _LINE.search(head := file.read(_HEAD))):
-            return False
-        if head.startswith(b"SIMPLE  ="):
-            return line.start() % 80 == 11 and head.endswith(b"EMDM    = '", 0, line.start())
-        if head.startswith(b"\x89PNG"):
-            return head.endswith(b"tEXtSoftware\0", 0, line.start())
-        first = _exif_directory(file, head)
-        return bool(first and (software := first.tag(_SOFTWARE)) and _LINE.search(software.text.encode()))
-    return False
-
-
-def stated_time(path: PathLike) -> datetime | None:
-    """The time of capture that an output states in its EXIF or its FITS header."""
-    with suppress(OSError, InputError), _opened(path) as file:
-        if (head := file.read(_SPOT)).startswith(b"SIMPLE  ="):
-            return time_taken(Exif(), head.decode("latin-1"))
-        if first := _exif_directory(file, head):
-            return time_taken(exif.of_tiff(first))
-    return None
 
 
 def is_unedited(path: PathLike, *, thorough: bool = False) -> bool:
@@ -114,19 +78,14 @@ def is_unedited(path: PathLike, *, thorough: bool = False) -> bool:
             yield file.read(min(stop - position, 1 << 20))
 
     try:
-        with _opened(path) as file:
-            line = _LINE.search(file.read(_HEAD))
+        with opened(path) as file:
+            line = LINE.search(file.read(HEAD))
             if not line:
                 return False
             size = os.fstat(file.fileno()).st_size
             return _checksum(read, size, line.start(2), thorough, zlib.crc32) == int(line[3 if thorough else 2], 16)
     except OSError:
         return False
-
-
-def _exif_directory(file: BinaryIO, head: bytes) -> Directory | None:
-    header = _TIFF.search(head)
-    return first_directory(file, header.start()) if header else None
 
 
 def _checksum(
@@ -142,11 +101,3 @@ def _checksum(
         for piece in read(*span):
             checksum = crc32(piece, checksum)
     return checksum
-
-
-@contextmanager
-def _opened(path: PathLike) -> Iterator[BinaryIO]:
-    if not stat.S_ISREG(os.stat(path).st_mode):  # noqa: PTH116
-        raise OSError("not a regular file")  # opening a named pipe would wait for ever
-    with open(path, "rb") as file:  # noqa: PTH123
-        yield file

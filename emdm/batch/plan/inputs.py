@@ -9,16 +9,16 @@ from pathlib import Path
 
 from emdm.batch.job import STANDARD_INPUT, Input
 from emdm.capture.extensions import BARE_EXTENSIONS, FITS_EXTENSIONS, RAW_EXTENSIONS, extension_of
+from emdm.capture.outputs import is_output
 from emdm.config.policy import Policy
 from emdm.errors import InputError, UsageError
 from emdm.export import format_of
 from emdm.export.originals import Originals
-from emdm.export.stamp import is_output
 
 # Folders of deleted files, old versions and thumbnails. Those whose names start with a dot need no place here.
 CLUTTER = (
     *("#recycle", "#snapshot", "@eaDir", "@sharesnap", "@tmp"),  # Synology
-    *("@Recycle", "@Recently-Snapshot", "@__thumb", "~snapshot", "@GMT-*"),  # QNAP, NetApp, Samba
+    *("@Recycle", "@Recently-Snapshot", "@__thumb", "@Transcode", "~snapshot", "@GMT-*"),  # QNAP, NetApp, Samba
     *("$RECYCLE.BIN", "RECYCLER", "System Volume Information", "FOUND.[0-9][0-9][0-9]"),  # Windows
     *("__MACOSX", "Network Trash Folder", "Temporary Items", "lost+found", "*.lrdata"),  # macOS, Linux, Lightroom
 )

@@ -34,9 +34,10 @@ def test_a_source_that_quotes_a_stamp_is_no_output(raw, convert):
     with tifffile.TiffFile("out/a.dng") as file:
         software = file.pages[0].software
     raw("in/a.dng", tags={315: (2, "emdm1:abc:0000000000000000")}), raw("in/b.dng", tags={270: (2, software)})
+    raw("in/c.dng", software="emdm1:abc:0000000000000000")
     assert read_stamp("in/a.dng")
-    assert convert("in").statuses == ["converted"] * 2
-    assert convert("in").statuses == ["up-to-date"] * 2
+    assert convert("in").statuses == ["converted"] * 3
+    assert convert("in").statuses == ["up-to-date"] * 3
 
 
 @pytest.mark.parametrize("kind", ["dng", "tiff", "png", "fits"])

@@ -19,12 +19,7 @@ from emdm.export.originals import Originals
 
 _UNFINISHED_NAME = re.compile(r"\.emdm-[0-9a-f]{16}\.part")
 _FLUSH_INTERVAL = 0.005  # seconds
-_UNSUPPORTED = {
-    errno.EINVAL,
-    errno.ENOTSUP,
-    errno.EOPNOTSUPP,
-    errno.ENOSYS,
-}  # some shares and FUSE drivers cannot flush
+_UNSUPPORTED = {errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS}  # some shares cannot flush
 _ADVICE = {
     errno.ENOSPC: "the disk is full; free some space and run again",
     errno.EDQUOT: "your disk quota is used up; free some space and run again",
@@ -155,9 +150,8 @@ def _flushing(file: BinaryIO) -> Iterator[None]:
                 if flushed == (flushed := os.fstat(file.fileno()).st_size):
                     continue
                 _flush(file)
-                with suppress(
-                    AttributeError, OSError
-                ):  # hand back the flushed pages: reused ones are cheaper than fresh
+                # Hand back the flushed pages: reused ones are cheaper than fresh.
+                with suppress(AttributeError, OSError):
                     os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         except OSError as failure:
             failures.append(failure)

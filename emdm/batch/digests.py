@@ -98,7 +98,7 @@ class RecipeDigests:
         return f"{EDITION} {' '.join(chosen)}".encode()
 
     def _model(self, family: str) -> bytes:
-        """Of the model that a file of this family gets, and of the one that lends it its noise rounds."""
+        """Of the model that a file of this family gets, and of any that may stand in or lend it noise rounds."""
         wanted = self._recipe.model.model
         if isinstance(wanted, str):
             used = {_file_digest(models.shipped_path(wanted, family) if wanted in models.NAMES else Path(wanted))}
@@ -106,6 +106,8 @@ class RecipeDigests:
             used = {_digest(wanted.to_archive().to_bytes())}
         if self._recipe.settings.denoise:
             used.add(_file_digest(models.shipped_path("default", family)))
+        if self._recipe.settings.resize and wanted == "default":
+            used.add(_file_digest(models.shipped_path("fast", family)))
         return family.encode() + b"".join(sorted(used))
 
 

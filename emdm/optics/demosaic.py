@@ -3,6 +3,7 @@
 import numpy as np
 
 from emdm import solvers
+from emdm.cfa import Pattern
 from emdm.em.contract import Solver
 from emdm.optics.shadows import keeping_means
 from emdm.sensor.noise_at_black import noise_at_black
@@ -11,7 +12,7 @@ from emdm.step import Shot, Step, Tile, Window
 
 def measure(shot: Shot) -> Step:
     if pattern := shot.metadata.pattern:
-        shot.model = shot.settings.model
+        shot.model = _model(shot, pattern)
         if (deviations := noise_at_black(shot)) is not None:
             return Demosaic(shot, keeping_means(shot, pattern, deviations))
         return Demosaic(shot, solvers.choose_solver(shot.model, pattern, shot.noise))
@@ -21,6 +22,14 @@ def measure(shot: Shot) -> Step:
         "emdm has no model for this sensor, so LibRaw interpolated it" if shot.model else "nothing to demosaic"
     )
     return AsRecorded()
+
+
+def _model(shot: Shot, pattern: Pattern) -> str:
+    model, shrunk = shot.settings.model, max(np.divide(shot.output_shape, shot.crop.shape)) <= 0.5
+    if shrunk and model == "default" and shot.noise is None and pattern.family == "bayer":
+        shot.notes.append("at half the size or less, the model fast gives the same picture sooner, so it is used")
+        return "fast"
+    return model
 
 
 class Demosaic(Step):

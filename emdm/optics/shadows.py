@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from emdm import models, solvers
 from emdm.cfa import Pattern
 from emdm.em.contract import Solver
+from emdm.em.mixed import Mixed
 from emdm.models.paper import PaperModel
 from emdm.simd.jit import jit
 from emdm.simd.scratch import empty
@@ -26,12 +27,14 @@ DARK_FRAME = 384  # pixels on a side; it gives the lean to half a percent of the
 
 def keeping_means(shot: Shot, pattern: Pattern, deviations: NDArray) -> Solver:
     """The solver for a mosaic with that noise at black."""
-    model, noise = shot.settings.model, shot.noise
+    model, noise = shot.model or shot.settings.model, shot.noise
     deviations = np.minimum(deviations, NOISIEST).astype(np.float32)
     if noise is None:
         return OnPedestal(solvers.choose_solver(model, pattern), pattern, deviations)
-    if isinstance(models.load(model, pattern.family), PaperModel):
-        red, green, blue = np.maximum(noise.variance - np.multiply(noise.gain, HEIGHT * deviations.max()), 0).tolist()
+    # The solver takes the pedestal for light, with a noise of its own. That does no harm where read noise prevails.
+    imagined = np.multiply(noise.gain, HEIGHT * deviations.max())
+    if (imagined <= 2 * np.array(noise.variance)).all() or isinstance(models.load(model, pattern.family), PaperModel):
+        red, green, blue = np.maximum(noise.variance - imagined, 0).tolist()
         raised = replace(noise, variance=(red, green, blue))
         return OnPedestal(solvers.choose_solver(model, pattern, raised), pattern, deviations)
     # A noise round has a toe of its own, and puts the means back itself. The plain result that it mixes in does not.
@@ -73,18 +76,3 @@ def _lower(rgb: Floats, channels: NDArray[np.uint8], height: np.float32, leans: 
         for site in range(len(light)):
             share = min(max(np.float32(2) - light[site] * fading, np.float32(0)), np.float32(1))
             light[site] -= height + share * (own if channels[site] == channel else other)
-
-
-class Mixed:
-    def __init__(self, plain: Solver, denoising: Solver, strength: float) -> None:
-        self._plain, self._denoising, self._strength = plain, denoising, np.float32(strength)
-        self.reach, self.tile_shape = denoising.reach, plain.tile_shape
-
-    def solve(
-        self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)
-    ) -> None:
-        denoised = empty(rgb.shape)
-        self._plain.solve(samples, channels, rgb, corner)
-        self._denoising.solve(samples, channels, denoised, corner)
-        inner = np.s_[:, self.reach : -self.reach, self.reach : -self.reach]
-        rgb[inner] += self._strength * (denoised[inner] - rgb[inner])

@@ -132,6 +132,12 @@ def test_an_opcode_that_no_lens_could_need_is_an_error(shot_through, opcode):
         picture(shot_through(opcode))
 
 
+def test_a_linear_dng_warns_of_an_opcode_that_its_crop_keeps_it_from_passing_on(shot_through):
+    for crop, warnings in ((9, 5, 100, 70), 0), ((9, 5, 40, 30), 1):
+        capture = shot_through((*vignette(1), "optional"), crop=crop)
+        assert len(picture(capture, for_editor=True).warnings) == warnings
+
+
 def test_tiles_and_jobs_leave_no_trace(shot_through, monkeypatch):
     noise = np.random.default_rng(0).random((410, 530, 3), np.float32)
     capture = shot_through(vignette(0.5), rectilinear((1, -0.1), (1, -0.09), (1, -0.08)), pixels=noise)

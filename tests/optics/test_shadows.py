@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 
+import emdm
 from emdm import demosaic
 from emdm.cfa import FAMILIES, Pattern
 from emdm.develop.steps import measure, until
@@ -81,3 +82,9 @@ def test_a_clean_picture_that_touches_black_gets_no_pedestal(dng, name):
     }[name]
     capture = dng((sample(scene) * 65535).astype(np.uint16), black=0, white=65535)
     assert noise_at_black(measure(capture, Settings(), until("sensor.levels"))) is None
+
+
+@pytest.mark.parametrize("strength", [0.5, 1])
+def test_denoising_a_dark_frame_invents_no_stars(strength):
+    dark = np.random.default_rng(1).normal(0, 0.002, (400, 400))
+    assert emdm.demosaic(dark, denoise=strength).max() < (1.5 if strength == 1 else 4) * 0.002

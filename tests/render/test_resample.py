@@ -6,7 +6,7 @@ from PIL import Image
 from emdm.optics.demosaic import AsRecorded
 from emdm.settings import Resize
 from tests.developing import light, picture
-from tests.synthetic import RATIONAL, scene
+from tests.synthetic import RATIONAL, expose, scene
 
 
 @pytest.fixture
@@ -65,3 +65,10 @@ def test_tiles_and_jobs_leave_no_trace(gray, monkeypatch, share):
     whole = picture(capture, bits=32, resize=Resize(share=share)).pixels
     monkeypatch.setattr(AsRecorded, "largest", (90, 77))
     assert_array_equal(picture(capture, 3, bits=32, resize=Resize(share=share)).pixels, whole)
+
+
+@pytest.mark.parametrize(
+    ("model", "share", "used"), [("default", 0.5, "fast"), ("default", 0.6, "default"), ("best", 0.2, "best")]
+)
+def test_a_small_picture_gets_the_fast_model_in_place_of_the_default(dng, bilinear, model, share, used):
+    assert picture(dng(expose(scene())), model=model, resize=Resize(share=share)).model == used

@@ -22,6 +22,9 @@ def chosen(shot: Shot) -> list[LensOpcode]:
             shot.notes.append(f"the file's optional {op.name} is not applied; --lens auto would")
         else:
             shot.warnings.append(f"the file needs its {op.name}, which --lens none leaves out")
+    for op in shot.unapplied if shot.settings.for_editor else ():
+        if not all(side.start <= at + 0.5 <= side.stop for at, side in zip(op.origin, metadata.window, strict=True)):
+            shot.warnings.append(f"its {op.name} is centred outside the crop, so a DNG cannot pass it on")
     return wanted + _further(shot) if mode == "auto" else wanted
 
 

@@ -96,5 +96,5 @@ def _fail(message: object, status: int) -> NoReturn:
 def main() -> None:
     """Turn camera RAW files into colour pictures, by EM demosaicing with a learned prior.
 
-    Start with: emdm convert photo.NEF -o photo.tif
+    Start with: emdm convert photo.NEF -o photo.jpg --preset photo
     """

@@ -14,7 +14,7 @@ _APPLIED = {Warp: "aux:DistortionCorrectionAlreadyApplied", Vignette: "aux:Vigne
 def chosen(shot: Shot) -> list[LensOpcode]:
     mode, metadata = shot.settings.lens, shot.metadata
     stated = [op for op in metadata.lens_opcodes if not (shot.settings.flat and isinstance(op, Vignette))]
-    wanted = [op for op in stated if mode == "auto" or (mode == "required" and not op.optional)]
+    wanted: list[LensOpcode] = [op for op in stated if mode == "auto" or (mode == "required" and not op.optional)]
     shot.notes += [f"applied the file's {op.name}" for op in wanted]
     shot.unapplied = tuple(op for op in stated if op not in wanted)
     for op in () if shot.settings.for_editor else shot.unapplied:

@@ -48,7 +48,7 @@ def describe(rgb: Floats, samples: Floats, channels: NDArray[np.uint8], noise: F
                 channel, misfit, sigma = np.intp(channels[y, x]), F(0), F(0)
                 if noise[TOE] > 0:
                     signal = max(rgb[channel, y, x], F(0))
-                    slope = F(0.5) / np.sqrt(signal + noise[TOE])
+                    slope = F(0.5) / F(np.sqrt(signal + noise[TOE]))
                     misfit = slope * (samples[y, x] - rgb[channel, y, x])
                     sigma = slope * np.sqrt(noise[GAIN + channel] * signal + noise[VARIANCE + channel])
                 cells[i, j, MISFIT + n], cells[i, j, SIGMA + n], cells[i, j, FILTER + n] = misfit, sigma, 1 - channel
@@ -80,7 +80,7 @@ def describe(rgb: Floats, samples: Floats, channels: NDArray[np.uint8], noise: F
 
 
 @jit
-def _mean_around(x: Floats, i: int, j: int) -> float:
+def _mean_around(x: Floats, i: int, j: int) -> np.float32:
     total = F(0)
     for row in range(i - 1, i + 2):
         total += x[row, j - 1] + x[row, j] + x[row, j + 1]

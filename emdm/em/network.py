@@ -41,21 +41,19 @@ class NetworkRound:
         bands = [(slice(first, min(first + BAND, bottom)), slice(left, right)) for first in range(top, bottom, BAND)]
         units = []
 
+        def parts(rows: slice, columns: slice) -> tuple[Floats, Floats, NDArray[np.uint8]]:
+            return rgb[:, rows, columns].copy(), samples[rows, columns].copy(), channels[rows, columns].copy()
+
         def told(band: tuple[slice, slice]) -> Floats:
-            around = tuple(slice(part.start - RIM, part.stop + RIM) for part in band)
-            cells, unit = describe(*_parts(around, rgb, samples, channels), self._noise)
+            rows, columns = (slice(part.start - RIM, part.stop + RIM) for part in band)
+            cells, unit = describe(*parts(rows, columns), self._noise)
             units.append(self._say * unit)
             return cells
 
         # A band's answers come only when the bands below it have been described, so none of those sees a change.
         for band, answers in zip(bands, self._layers.answers(map(told, bands)), strict=True):
-            part, *given = _parts(band, rgb, samples, channels)
-            settle(part, *given, self._noise, answers, units.pop(0), LARGEST_CHANGE)
-            rgb[:, *band] = part
-
-
-def _parts(window: tuple[slice, ...], *arrays: NDArray) -> list[NDArray]:
-    return [array[..., *window].copy() for array in arrays]
+            settle(*(given := parts(*band)), self._noise, answers, units.pop(0), LARGEST_CHANGE)
+            rgb[:, *band] = given[0]
 
 
 class NetworkSolver:

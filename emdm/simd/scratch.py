@@ -24,9 +24,9 @@ def empty(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray:
     count = prod(shape)
     size = 1 << max(count * np.dtype(dtype).itemsize, CACHE_LINE).bit_length()
     try:
-        block = _idle[size].pop()
+        block = (_idle[size] or _idle[2 * size]).pop()
     except IndexError:
         block = aligned_zeros((size,), np.uint8)
     loan = np.frombuffer(block.data, dtype, count)  # by way of a buffer, so that views hold the loan and not the block
-    weakref.finalize(loan, _idle[size].append, block)
+    weakref.finalize(loan, _idle[len(block)].append, block)
     return loan.reshape(shape)

@@ -12,13 +12,13 @@ from emdm import models
 from emdm.cfa import FAMILIES
 from emdm.em.network import NetworkRound
 from emdm.export.atomic import atomic_write
-from emdm.learn.collection import SENSOR_EXTENSIONS
+from emdm.learn.collection import MATERIAL_EXTENSIONS
 from emdm.learn.network.lessons import Lesson, Lessons
 from emdm.learn.network.scenes import Scenes, kind_of
 from emdm.learn.network.trainer import RATE, Trainer, new_network
 from emdm.models.network import Network
 from emdm.quality.metrics import cpsnr, srgb_encode
-from emdm.quality.pictures import EXTENSIONS, find_pictures
+from emdm.quality.pictures import find_pictures
 
 BLOCKS, WIDTH = 6, 32
 ONE_IN = 14  # of the pictures and Radiance files is set aside
@@ -51,7 +51,7 @@ def main(
 
     paths, aside = [], []
     for folder in folders:
-        for number, path in enumerate(find_pictures([folder], EXTENSIONS | SENSOR_EXTENSIONS | {".hdr"})):
+        for number, path in enumerate(find_pictures([folder], MATERIAL_EXTENSIONS)):
             (paths if number % ONE_IN or kind_of(path) == "raw" else aside).append(path)
     lessons, random = Lessons(model, denoise), np.random.default_rng(0)
     tests = [lessons.made(*Scenes(aside).draw(random), random) for _ in range(SCORED)]

@@ -11,11 +11,12 @@ from emdm import capture
 from emdm.capture.extensions import FITS_EXTENSIONS, RAW_EXTENSIONS
 from emdm.cfa import FAMILY_NAMES
 from emdm.errors import EmdmError, InputError
-from emdm.learn.material import MOST_PATCHES, PATCH, Entry, Patch, Store, picture_patches
+from emdm.learn.material import MOST_PATCHES, PATCH, RADIANCE, Entry, Patch, Store, is_radiance, picture_patches
 from emdm.learn.raw_truth import raw_patches
 from emdm.quality.pictures import EXTENSIONS, find_pictures
 
 SENSOR_EXTENSIONS = RAW_EXTENSIONS | FITS_EXTENSIONS
+MATERIAL_EXTENSIONS = EXTENSIONS | SENSOR_EXTENSIONS | {RADIANCE}
 FEWEST_PATCHES = 6
 FEWEST_PER_FILE = 25
 SET_ASIDE = 0.1  # of many files
@@ -24,17 +25,17 @@ FEW_FILES = 10
 
 
 def find_material(inputs: Iterable[str]) -> list[Path]:
-    """The files named, and from each folder its RAW files, or its pictures if it has none.
+    """The files named, and from each folder its RAW files, or else its pictures, or else its Radiance files.
 
     The JPEGs and TIFFs that lie beside RAW files have been through another demosaicer, and are no truth.
     """
     found: list[Path] = []
     for path in map(Path, inputs):
         try:
-            files = find_pictures([path], EXTENSIONS | SENSOR_EXTENSIONS)
+            files = find_pictures([path], MATERIAL_EXTENSIONS)
         except InputError:
             raise InputError("too little to learn from: this folder holds no RAW files and no pictures", path) from None
-        found += [file for file in files if is_from_sensor(file)] or files
+        found += [file for file in files if is_from_sensor(file)] or [x for x in files if not is_radiance(x)] or files
     return list(dict.fromkeys(found))
 
 

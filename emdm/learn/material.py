@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +16,7 @@ from emdm.quality.pictures import read_picture
 
 PATCH = 102  # pixels a side: a crop, and room to shift it to any phase of any filter
 MOST_PATCHES = 8000  # 500 MB of temporary file; it bounds the material however large the folder is
+RADIANCE, BLOWN = ".hdr", 0.02  # such a picture is exposed so that this share of it is clipped
 FULL_SCALE = 65535
 DECODED = srgb_decode(np.arange(FULL_SCALE + 1) / FULL_SCALE).astype(np.float32)
 
@@ -78,7 +80,28 @@ def from_linear(linear: NDArray) -> Patch:
     return as_patch(srgb_encode(linear))
 
 
+def is_radiance(path: Path) -> bool:
+    return path.suffix.lower() == RADIANCE
+
+
+def read_radiance(path: Path) -> NDArray[np.float32]:
+    """(rows, columns, 3): linear light, with no white."""
+    try:
+        light = imagecodecs.rgbe_decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(str(error.strerror), path) from None
+    except (RuntimeError, ValueError, MemoryError):
+        light = np.zeros(0, np.float32)
+    if not light.size:
+        raise InputError("this is not a Radiance picture, or it is damaged", path)
+    return light
+
+
 def picture_patches(path: Path, most: int, random: np.random.Generator) -> Iterator[Patch]:
-    picture = read_picture(path)
+    if is_radiance(path):
+        light = read_radiance(path)
+        picture = srgb_encode(light / (np.quantile(light, 1 - BLOWN) + 1e-6))
+    else:
+        picture = read_picture(path)
     for top, left in corners(picture.shape, PATCH, most, random):
         yield as_patch(np.moveaxis(picture[top : top + PATCH, left : left + PATCH], -1, 0))

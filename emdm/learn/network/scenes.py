@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-import imagecodecs
 import numpy as np
 
 from emdm import capture
 from emdm.em.contract import Floats
 from emdm.learn.collection import is_from_sensor
+from emdm.learn.material import is_radiance, read_radiance
 from emdm.learn.raw_truth import whole_truth
 from emdm.learn.variety import as_sensed, recolored, varied
 from emdm.quality.pictures import read_picture
@@ -40,11 +40,11 @@ class Scenes:
 
 
 def kind_of(path: Path) -> str:
-    return "raw" if is_from_sensor(path) else "radiance" if path.suffix.lower() == ".hdr" else "picture"
+    return "raw" if is_from_sensor(path) else "radiance" if is_radiance(path) else "picture"
 
 
 @cache
 def _linear(path: Path) -> Floats:
     if is_from_sensor(path):
         return whole_truth(capture.read(path))
-    return np.moveaxis(imagecodecs.rgbe_decode(path.read_bytes()), 2, 0)
+    return np.moveaxis(read_radiance(path), 2, 0)

@@ -22,7 +22,7 @@ TINY = F(1e-6)
 
 
 @jit
-def root(x: float) -> float:
+def root(x: np.float32) -> np.float32:
     return np.copysign(np.sqrt(np.abs(x)), x)
 
 
@@ -48,7 +48,7 @@ def describe(rgb: Floats, samples: Floats, channels: NDArray[np.uint8], noise: F
                 channel, misfit, sigma = np.intp(channels[y, x]), F(0), F(0)
                 if noise[TOE] > 0:
                     signal = max(rgb[channel, y, x], F(0))
-                    slope = F(0.5) / F(np.sqrt(signal + noise[TOE]))
+                    slope = F(0.5) / np.sqrt(signal + noise[TOE])
                     misfit = slope * (samples[y, x] - rgb[channel, y, x])
                     sigma = slope * np.sqrt(noise[GAIN + channel] * signal + noise[VARIANCE + channel])
                 cells[i, j, MISFIT + n], cells[i, j, SIGMA + n], cells[i, j, FILTER + n] = misfit, sigma, 1 - channel

@@ -23,7 +23,7 @@ from emdm.simd.stream import STRIDE, Stream
 BLOCK = 4  # pixels: a convolution works on 2×2 cells at once
 BAND = 4 * BLOCK  # rows that go through a layer at once
 RIM = 2 * MARGIN
-ROWS = 2048  # of a tile, without its overlap
+ROWS = 1400  # of a tile, without its overlap
 
 
 class NetworkRound:

@@ -49,23 +49,16 @@ def converters(inputs: Sequence[Path], folder: Path) -> dict[str, Command]:
 def finishers(inputs: Sequence[Path], folder: Path) -> dict[str, Command]:
     """To a finished JPEG of quality 95, with full colour."""
     commands = {"emdm --preset photo": emdm(inputs, folder / "photo", "--preset", "photo", "-f", "jpeg")}
-    if program := shutil.which("rawtherapee-cli"):
+    if RAWTHERAPEE:
         (out := folder / "default-profile").mkdir(parents=True, exist_ok=True)
-        profile = Path(program).resolve().parents[1] / DEFAULT_PROFILE
-        commands["RawTherapee's default"] = [
-            program,
-            "-q",
-            "-o",
-            out,
-            "-p",
-            profile,
-            "-j95",
-            "-js3",
-            "-Y",
-            "-c",
-            *inputs,
-        ]
+        commands["RawTherapee's default"] = [*default_profile(out), "-j95", "-js3", "-c", *inputs]
     return commands
+
+
+def default_profile(output: Path) -> Command:
+    """The start of a command for RawTherapee, with the profile that its own window gives a new file."""
+    profile = Path(str(shutil.which("rawtherapee-cli"))).resolve().parents[1] / DEFAULT_PROFILE
+    return ["rawtherapee-cli", "-q", "-o", output, "-p", profile, "-Y"]
 
 
 def emdm(inputs: Sequence[Path], folder: Path, *options: str) -> Command:

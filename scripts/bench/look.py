@@ -1,6 +1,5 @@
 """How far the finished picture is from the one that the camera showed its owner."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from skimage.color import deltaE_cie76, rgb2lab
 
+from bench.converters import RAWTHERAPEE, default_profile
 from bench.measure import EMDM, run, table
 from emdm.capture import read
 from emdm.errors import EmdmError
@@ -15,12 +15,10 @@ from emdm.render.look.preview import camera_picture
 
 SIZE = 48, 32
 LOOKS = "none", "standard", "camera"
-DEFAULT_PROFILE = "share/rawtherapee/profiles/Auto-Matched Curve - ISO Low.pp3"
 
 
 def camera_look(scratch: Path, data: Path) -> None:
     """Every file in `photographs` and `raw` that has a preview."""
-    rawtherapee = shutil.which("rawtherapee-cli")
     rows = []
     for file in sorted([*data.glob("photographs/*.*"), *data.glob("raw/*.*")], key=lambda file: file.name):
         try:
@@ -34,15 +32,14 @@ def camera_look(scratch: Path, data: Path) -> None:
             ours = scratch / f"{file.stem}-{look}.tif"
             run([*EMDM, "convert", file, "-o", ours, "--bits", "8", "--lens", "none", "--look", look])
             row.append(distance(ours, shown))
-        if rawtherapee:
-            theirs, profile = scratch / f"{file.stem}.tif", Path(rawtherapee).resolve().parents[1] / DEFAULT_PROFILE
+        if RAWTHERAPEE:
             try:
-                run([rawtherapee, "-q", "-o", theirs, "-p", profile, "-t", "-b8", "-Y", "-c", file])
+                run([*default_profile(theirs := scratch / f"{file.stem}.tif"), "-t", "-b8", "-c", file])
                 row.append(distance(theirs, shown))
             except SystemExit:
                 row.append("cannot read it")
         rows.append(row)
-    head = ["", *(f"--look {look}" for look in LOOKS), *["RawTherapee's default"] * bool(rawtherapee)]
+    head = ["", *(f"--look {look}" for look in LOOKS), *["RawTherapee's default"] * bool(RAWTHERAPEE)]
     table(f"Median ΔE76 from the camera's preview, both shrunk to {SIZE[0]}×{SIZE[1]}", head, rows)
 
 

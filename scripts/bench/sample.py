@@ -1,8 +1,10 @@
 """The README's enlarged crops: a drawn scene, as the simulated camera records it and as each converter finishes it."""
 
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from demo import chart
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
@@ -11,7 +13,7 @@ from bench.converters import BAYER, finishers
 from bench.measure import run
 from bench.optics import NEUTRAL
 from emdm.export.synthetic import add_noise, mosaic_dng, through_lens
-from emdm.quality.metrics import srgb_decode
+from emdm.quality.metrics import srgb_decode, srgb_encode
 
 CROPS = {"fringes": (690, 12), "highlights": (8, 436), "detail": (164, 176)}  # left, top
 WIDTH, HEIGHT, ZOOM, GAP, LINE = 72, 48, 4, 6, 24
@@ -28,11 +30,23 @@ def scene() -> NDArray:
     return light
 
 
+def write_raw(path: Path) -> Path:
+    """With a preview, as a camera's file has, so that both converters take their tone from the same picture."""
+    light = through_lens(scene(), 1.5, 0.6)
+    mosaic = add_noise(BAYER.sample(light * NEUTRAL), (2e-5, 0), 0)
+    shown = srgb_encode(1.15 * light / (light + 0.35)).clip(0, 1)
+    with tifffile.TiffFile(BytesIO(b"".join(mosaic_dng(mosaic, BAYER, neutral=NEUTRAL)))) as plain:
+        page = plain.pages.first
+        tags, samples = [(t.code, t.dtype, t.count, t.value) for t in page.tags if t.code > 30000], page.asarray()
+    with tifffile.TiffWriter(path) as file:
+        preview = {"compression": "jpeg", "rowsperstrip": len(shown), "subfiletype": 1, "subifds": 1}
+        file.write(np.uint8(255 * shown), **preview, extratags=tags)
+        file.write(samples, photometric="cfa", extratags=tags)
+    return path
+
+
 def draw_sample(scratch: Path, path: Path) -> None:
-    seen = BAYER.sample(through_lens(scene(), 1.5, 0.6) * NEUTRAL)
-    (raw := scratch / "sample.dng").write_bytes(
-        b"".join(mosaic_dng(add_noise(seen, (2e-5, 0), 0), BAYER, neutral=NEUTRAL))
-    )
+    raw = write_raw(scratch / "sample.dng")
     commands = finishers([raw], scratch / "sample")
     column, row = ZOOM * WIDTH + GAP, ZOOM * HEIGHT + LINE
     sheet = Image.new("RGB", (column * len(CROPS) - GAP, row * len(commands)), "white")
@@ -42,12 +56,8 @@ def draw_sample(scratch: Path, path: Path) -> None:
             border = (scene().shape[1] - picture.width) // 2  # RawTherapee drops one
             for across, (subject, (left, top)) in enumerate(CROPS.items()):
                 crop = picture.crop([x - border for x in (left, top, left + WIDTH, top + HEIGHT)])
-                sheet.paste(
-                    crop.resize((ZOOM * WIDTH, ZOOM * HEIGHT), Image.Resampling.NEAREST),
-                    (across * column, down * row + LINE),
-                )
+                x, y = across * column, down * row
+                sheet.paste(crop.resize((ZOOM * WIDTH, ZOOM * HEIGHT), Image.Resampling.NEAREST), (x, y + LINE))
                 label = subject if across else f"{name}: {subject}"
-                ImageDraw.Draw(sheet).text(
-                    (across * column, down * row + 4), label, "black", ImageFont.load_default(15)
-                )
+                ImageDraw.Draw(sheet).text((x, y + 4), label, "black", ImageFont.load_default(15))
     sheet.save(path, optimize=True)

@@ -56,8 +56,10 @@ class Objective:
             self.outcomes = denoise(samples, channel, self.outcomes[-1].rgb, self._noise, model.noise_rounds)
         target = [encoded(x) for x in self._truth]
         self._errors = [squared_error(outcome.rgb, self._exposure, target) for outcome in self.outcomes]
-        watched = [plane for outcome in self.outcomes for plane in (*outcome.features, *outcome.answers)]
-        self.tape = Tape(workspace, self._errors, learned_arrays(model, noisy), watched if watch else ())
+        watched = [plane for outcome in self.outcomes for plane in (*outcome.features, *outcome.answers) if watch]
+        if network:
+            watched += [samples, *self.outcomes[-1].rgb]
+        self.tape = Tape(workspace, self._errors, learned_arrays(model, noisy), watched)
 
     def errors(self, batch: Batch) -> list[NDArray]:
         """After each round, each crop's mean squared error in sRGB, with the exposure undone."""

@@ -48,6 +48,8 @@ def main(
     network = new_network(BLOCKS, WIDTH, np.random.default_rng(0))
     if start:
         network = getattr(models.load(start), role) or models.load(start).network
+        if network is None:
+            raise click.UsageError(f"{start} has no network to start from")
 
     paths, aside = [], []
     for folder in folders:

@@ -23,7 +23,7 @@ PURPOSES = {
 def command(model: str | None, as_json: bool) -> None:
     """List the shipped models, or describe MODEL: one of them, or a model file.
 
-    For X-Trans and quad Bayer files, fast, default and best all stand for the one model of that filter.
+    For X-Trans files, fast is the same as default. For quad Bayer files, so is best.
     """
     for name in [model] if model else models.NAMES:
         if as_json:

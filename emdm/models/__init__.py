@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from functools import cache
 from pathlib import Path
@@ -35,23 +34,10 @@ def load(model: PathLike | Model, family: str | None = None) -> Model:
 
 
 def shipped_path(name: str, family: str | None = None) -> Path:
-    """X-Trans and quad Bayer have one model each, which `fast`, `default` and `best` all stand for."""
+    """X-Trans and quad Bayer have one model each, which all three names stand for. Only X-Trans has its own `best`."""
+    if (name, family) == ("best", "xtrans"):
+        return SHIPPED / "best-xtrans.npz"
     return SHIPPED / f"{name if name == 'paper' or family in (None, 'bayer') else family}.npz"
-
-
-def fingerprint(model: PathLike | Model) -> str:
-    """A text that changes when the results of the model can, which the shipped noise rounds have a part in."""
-    digest = hashlib.sha256(_shipped_digest())
-    if not isinstance(model, str | os.PathLike):
-        digest.update(load(model).to_archive().to_bytes())
-    elif model in NAMES:
-        digest.update(str(model).encode())
-    else:
-        try:
-            digest.update(Path(model).read_bytes())
-        except OSError as error:
-            raise _unreadable(error, Path(model)) from None
-    return digest.hexdigest()[:16]
 
 
 def _checked(model: Model, family: str | None, path: PathLike | None) -> Model:
@@ -78,11 +64,6 @@ def _read(path: Path) -> Model:
 
 
 _shipped = cache(_read)
-
-
-@cache
-def _shipped_digest() -> bytes:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(SHIPPED.glob("*.npz")))).digest()
 
 
 def _unreadable(error: OSError, path: Path) -> ModelError:

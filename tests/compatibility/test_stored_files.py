@@ -17,6 +17,14 @@ from emdm.quality.metrics import as_displayed, cpsnr, srgb_decode
 from tests.synthetic import expose, sample, scene, write_dng
 
 HERE = Path(__file__).parent
+TRUTH = data.astronaut()[:200, 150:350] / 255
+
+
+def demosaiced(name, noise):
+    mosaic = srgb_decode(sample(TRUTH))
+    if noise:
+        mosaic += np.sqrt(noise[0] * mosaic + noise[1]) * np.random.default_rng(0).standard_normal(mosaic.shape)
+    return as_displayed(emdm.demosaic(mosaic, model=HERE / name, denoise=float(bool(noise)), noise=noise))
 
 
 @pytest.mark.parametrize(
@@ -25,12 +33,15 @@ HERE = Path(__file__).parent
 )
 def test_a_model_of_format_1_scores_as_it_did(name, noise, decibels):
     """Any change to what a feature or a leaf means would cost far more than this tolerance."""
-    truth = data.astronaut()[:200, 150:350] / 255
-    mosaic = srgb_decode(sample(truth))
-    if noise:
-        mosaic += np.sqrt(noise[0] * mosaic + noise[1]) * np.random.default_rng(0).standard_normal(mosaic.shape)
-    result = emdm.demosaic(mosaic, model=HERE / name, denoise=float(bool(noise)), noise=noise)
-    assert cpsnr(truth, as_displayed(result)) == pytest.approx(decibels, abs=0.03)
+    assert cpsnr(TRUTH, demosaiced(name, noise)) == pytest.approx(decibels, abs=0.03)
+
+
+@pytest.mark.parametrize(("noise", "decibels", "change"), [(None, 39.83, 54.75), ((0.006, 1e-5), 32.91, 49.70)])
+def test_a_model_of_format_2_scores_as_it_did(noise, decibels, change):
+    """It is the first one with two tiny networks, so the difference between the two is their work alone."""
+    result = demosaiced("forest-2.npz", noise)
+    assert cpsnr(TRUTH, result) == pytest.approx(decibels, abs=0.03)
+    assert cpsnr(demosaiced("forest-1.npz", noise), result) == pytest.approx(change, abs=0.1)
 
 
 @pytest.mark.parametrize("extension", ["tif", "dng", "png", "jpg", "fits"])

@@ -2,8 +2,10 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 
+import imagecodecs
 import numpy as np
 import pytest
 import yaml
@@ -80,6 +82,30 @@ def test_raw_files_make_a_better_model_for_their_camera_and_the_rule_that_select
     assert yaml.safe_load(config.read_text())["rules"][0]["illuminant"] == "daylight"
     shown = CliRunner().invoke(main, ["info", str(raws / "coffee.dng"), "-c", str(config), "--json"]).stdout
     assert yaml.safe_load(shown)["model"] == str(tmp_path / "mine.npz")
+
+
+def test_going_on_from_best_keeps_its_network_and_scores_with_it(raws, tmp_path):
+    best = emdm.load_model("best")
+    (tmp_path / "bare.npz").write_bytes(replace(best, network=None).to_archive().to_bytes())
+    for origin, output in ("best", "a.npz"), (tmp_path / "bare.npz", "b.npz"):
+        assert train(raws, "--from", origin, "-o", tmp_path / output, "--steps", 1, "-j", 1).exit_code == 0
+    whole, bare = (emdm.load_model(tmp_path / name) for name in ("a.npz", "b.npz"))
+    assert np.array_equal(whole.network.look, best.network.look)
+    assert whole.record["before"] > bare.record["before"]
+
+
+def test_radiance_files_are_material_where_a_folder_has_nothing_else(tmp_path):
+    light = np.float32(40 * srgb_decode(data.astronaut() / 255))
+    (tmp_path / "sun.hdr").write_bytes(imagecodecs.rgbe_encode(light, header=True))
+    (tmp_path / "envi.hdr").write_text("ENVI\nsamples = 3\n")
+    collection, complaints = Collection(), []
+    collection.gather(find_material([tmp_path]), np.random.default_rng(0), np.inf, complaints.append)
+    with collection.store:
+        patches = np.array([collection.store[entry] for entry in collection.store.entries])
+    assert np.mean(patches == 65535) == pytest.approx(0.02, abs=0.01)
+    assert ["envi.hdr: this is not a Radiance" in str(complaint) for complaint in complaints] == [True]
+    Image.fromarray(data.coffee()).save(tmp_path / "coffee.png")
+    assert find_material([tmp_path]) == [tmp_path / "coffee.png"]
 
 
 def test_new_noise_rounds_leave_the_plain_ones_alone(pictures, tmp_path):

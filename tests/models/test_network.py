@@ -1,0 +1,36 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import emdm
+from emdm import models
+from emdm.errors import ModelError
+from emdm.models.network import Network
+from tests.models.test_forest import saved
+
+
+def weights(blocks=2, width=16):
+    shapes = Network.shapes(blocks, width)
+    return {f"network_plain_{name}": np.full(shape, 0.25, np.float16) for name, shape in shapes.items()}
+
+
+def test_only_a_model_with_a_network_needs_format_2(tmp_path):
+    best, path = models.load("best"), tmp_path / "copy.npz"
+    for model, version in (replace(best, network=None, noise_network=None), 1), (best, 2):
+        path.write_bytes(model.to_archive().to_bytes())
+        with np.load(path, allow_pickle=False) as arrays:
+            assert json.loads(arrays["header"].tobytes())["format"] == version
+    assert_array_equal(emdm.load_model(path).network.look, best.network.look)
+
+
+def test_impossible_networks_are_refused(tmp_path):
+    good, path = weights(), tmp_path / "bad.npz"
+    assert emdm.load_model(saved(path, {"format": 2}, **good)).network.describe() == {"blocks": 2, "width": 16}
+    harms = [lambda x: None, lambda x: x[1:], lambda x: x[..., 1:], lambda x: x * 200, lambda x: x * np.nan, np.float32]
+    changes = [good | {name: harm(array)} for name, array in good.items() for harm in harms]
+    for arrays in [*changes, weights(0), weights(17), weights(width=24), weights(width=80)]:
+        with pytest.raises(ModelError, match=r"bad\.npz: this model file is damaged"):
+            emdm.load_model(saved(path, {"format": 2}, **arrays))

@@ -49,9 +49,10 @@ def demosaicing(scratch: Path, data: Path) -> dict[str, list[float]]:
     others = [
         ["3 stops darker", *_on_sets(data, lambda mosaic, pattern: 8 * default(mosaic / 8, pattern))],
         ["X-Trans", *_on_sets(data, default, Pattern(FAMILIES["xtrans"]))],
+        ["X-Trans, best", *_on_sets(data, method_named("best"), Pattern(FAMILIES["xtrans"]))],
         ["quad Bayer", *_on_sets(data, default, Pattern(FAMILIES["quad"]))],
     ]
-    table("The default model on other mosaics", head[:3], others)
+    table("Other mosaics", head[:3], others)
     return scores
 
 
@@ -62,6 +63,9 @@ def denoising(data: Path) -> None:
             methods = [method_named("default", denoise=d, noise=n) for d, n in ((0, None), (1, noise), (1, None))]
             spoil = partial(add_noise, noise=noise, seed=0)
             yield [family, f"{times:g}", *(_pair(data, method, Pattern(FAMILIES[family]), spoil) for method in methods)]
+        for family in "bayer", "xtrans":
+            best, spoil = method_named("best", denoise=1), partial(add_noise, noise=NOISE, seed=0)
+            yield [f"{family}, best", "1", "", "", _pair(data, best, Pattern(FAMILIES[family]), spoil)]
         yield ["bayer", "0", _pair(data, method_named("default")), "", _pair(data, method_named("default", denoise=1))]
 
     title = f"Kodak / McMaster, with noise of variance k·({NOISE[0]}·x + {NOISE[1]:.5f})"

@@ -12,7 +12,7 @@ class Mixed:
 
     def __init__(self, plain: Solver, denoising: Solver, strength: float) -> None:
         self._plain, self._denoising, self._strength = plain, denoising, np.float32(strength)
-        self.reach, self.tile_shape = max(plain.reach, denoising.reach), plain.tile_shape
+        self.reach, self.tile_shape = max(plain.reach, denoising.reach), denoising.tile_shape
 
     def solve(
         self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)

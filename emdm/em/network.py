@@ -23,7 +23,7 @@ from emdm.simd.stream import STRIDE, Stream
 BLOCK = 4  # pixels: a convolution works on 2×2 cells at once
 BAND = 4 * BLOCK  # rows that go through a layer at once
 RIM = 2 * MARGIN
-ROWS = 1400  # of a tile, without its overlap
+ROWS, NOISY_ROWS = 2048, 1400  # of a tile, without its overlap. Denoising holds more planes
 
 
 class NetworkRound:
@@ -64,7 +64,7 @@ class NetworkSolver:
         self._last = NetworkRound(network, model.family, forests.noise)
         self._restoring = None if noise is None else _restoring(forests.noise)
         self.reach = forests.reach + self._last.reach + (self._restoring.reach if self._restoring else 0)
-        self.tile_shape = ROWS + 2 * self.reach, STRIDE
+        self.tile_shape = (NOISY_ROWS if noise else ROWS) + 2 * self.reach, STRIDE
 
     def solve(
         self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)

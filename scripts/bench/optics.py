@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 
-import imagecodecs
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from bench.converters import BAYER, RAWTHERAPEE, emdm, rawtherapee
 from bench.measure import Command, run, table
 from emdm.cfa import FAMILIES, FAMILY_NAMES, Pattern
 from emdm.export.synthetic import add_noise, mosaic_dng, through_lens
+from emdm.learn.material import read_radiance
 from emdm.quality.metrics import cpsnr, srgb_decode, srgb_encode
 from emdm.quality.pictures import find_pictures, read_picture
 
@@ -50,7 +50,7 @@ def highlights(scratch: Path, data: Path) -> None:
         profile = f"[HLRecovery]\nEnabled=true\nMethod=Color\n[Exposure]\nCompensation={stops}"
         return [f"{stops:g}", *ours, *_peer(files, truths, profile)]
 
-    hdr = (imagecodecs.rgbe_decode(path.read_bytes()) for path in sorted((data / "hdr").glob("*.hdr")))
+    hdr = map(read_radiance, sorted((data / "hdr").glob("*.hdr")))
     scenes = [_exposed(through_lens(light @ FILTERS.T, 0, BLUR), 0.1) for light in hdr]
     files = [_write(scratch / f"{n}.dng", BAYER.sample(x * NEUTRAL), neutral=NEUTRAL) for n, x in enumerate(scenes)]
     head = ["`--exposure`", "emdm", "`--highlights rebuild`", *PEER]

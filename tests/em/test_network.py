@@ -20,9 +20,13 @@ XTRANS = FAMILIES["xtrans"]
 NOISES = [{}, {"denoise": 1, "noise": NOISE}]
 
 
+def linear_crop(picture):
+    return ((picture[:240, 130:370] / 255) ** 2.2).astype(np.float32)
+
+
 @pytest.fixture(scope="module")
 def photo():
-    return ((data.astronaut()[:240, 130:370] / 255) ** 2.2).astype(np.float32)
+    return linear_crop(data.astronaut())
 
 
 def convolved(x, weights):
@@ -63,8 +67,7 @@ def test_the_network_improves_on_its_forests(pattern, options):
     """On the mean of several photographs, since the grain of one alone may leave nothing to gain."""
     model, gains = models.load("best", Pattern(pattern).family), []
     bare = replace(model, network=None, noise_network=None)
-    for picture in data.astronaut(), data.coffee(), data.chelsea(), data.rocket():
-        photo = ((picture[:240, 130:370] / 255) ** 2.2).astype(np.float32)
+    for photo in map(linear_crop, (data.astronaut(), data.coffee(), data.chelsea(), data.rocket())):
         mosaic = noisy(sample(photo, pattern)) if options else sample(photo, pattern)
         before, after = (score(photo, demosaic(mosaic, pattern, model=x, **options)) for x in (bare, model))
         gains.append(after - before)

@@ -19,7 +19,8 @@ from emdm.optics.aberration.edges import Edges
 from emdm.optics.aberration.fit import find_shifts
 from emdm.optics.aberration.shifts import MOST, Shifts
 from emdm.optics.lens.geometry import Geometry
-from emdm.step import Chain, Shot, Step
+from emdm.sensor.patches import sensor_chain
+from emdm.step import Shot, Step
 
 _UNSEEN = 0.08  # pixels; a smaller shift is not worth the time, and may lie in the scene
 
@@ -62,6 +63,5 @@ def shifts_of(shot: Shot) -> Shifts | str:
         if not start.largest < MOST:
             return f"the file's {apart[0].name} states more than a lens can have"
     # Rebuilt highlights are copied from other channels, and so show no shift.
-    recorded = Chain(shot.capture.pixels, [step for name, step in shot.steps.items() if name.startswith("sensor.")])
-    found = find_shifts(Edges(recorded, metadata.pattern, shot.crop, shot.clip), start)
+    found = find_shifts(Edges(sensor_chain(shot), metadata.pattern, shot.crop, shot.clip), start)
     return found or (start if apart else "the picture has too few sharp edges to measure it on")

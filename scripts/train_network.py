@@ -16,11 +16,10 @@ from emdm.learn.collection import MATERIAL_EXTENSIONS
 from emdm.learn.network.lessons import Lesson, Lessons
 from emdm.learn.network.scenes import Scenes, kind_of
 from emdm.learn.network.trainer import RATE, Trainer, new_network
-from emdm.models.network import Network
+from emdm.models.network import Network, Size
 from emdm.quality.metrics import cpsnr, srgb_encode
 from emdm.quality.pictures import find_pictures
 
-BLOCKS, WIDTH = 6, 32
 ONE_IN = 14  # of the pictures and Radiance files is set aside
 SCORED = 30  # scenes
 
@@ -33,23 +32,23 @@ SCORED = 30  # scenes
 @click.option("--rounds", type=int, help="Keep only this many of its plain rounds.")
 @click.option("--denoise", is_flag=True, help="Learn the network that follows the noise rounds.")
 @click.option("--start", help="The model whose network to go on from. Default: a new network.")
+@click.option("--size", default="6,32", help="Blocks and their width, then those of a detour. Default: 6,32.")
 @click.option("--steps", type=int, required=True, help="In all, with those of the checkpoint.")
 @click.option("--rate", default=RATE, show_default=True)
 @click.option("--checkpoint", type=Path, required=True, help="Written every 1,000 steps, and gone on from.")
 @click.option("--credit", help="Whose pictures these are.")
 def main(
     folders: tuple[str, ...], output: str, origin: str, family: str, rounds: int | None, denoise: bool,
-    start: str | None, steps: int, rate: float, checkpoint: Path, credit: str | None,
+    start: str | None, size: str, steps: int, rate: float, checkpoint: Path, credit: str | None,
 ) -> None:  # fmt: skip
     model, role = models.load(origin, family), "noise_network" if denoise else "network"
     model = replace(model, rounds=model.rounds[:rounds])
     if denoise and not model.noise_rounds:  # a copy, since the network suits no others
         model = replace(model, noise_rounds=models.load("default", family).noise_rounds)
-    network = new_network(BLOCKS, WIDTH, np.random.default_rng(0))
-    if start:
-        network = getattr(models.load(start), role) or models.load(start).network
-        if network is None:
-            raise click.UsageError(f"{start} has no network to start from")
+    network = getattr(models.load(start), role) or models.load(start).network if start else None
+    if start and network is None:
+        raise click.UsageError(f"{start} has no network to start from")
+    network = new_network(Size(*map(int, size.split(","))), np.random.default_rng(0), network)
 
     paths, aside = [], []
     for folder in folders:

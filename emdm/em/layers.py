@@ -1,6 +1,8 @@
 """The network itself: a convolution, gated blocks that each add to it, and a last convolution."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,18 +16,53 @@ F = np.float32
 STEP = F(1 / 256)  # to which a convolution's inputs are rounded; they end at ±32
 WIDEST = F(6)  # a gate opens no further, so that no block can square a large number
 
+Block = tuple[Filters, Floats, Floats]
+
 
 class Layers:
     def __init__(self, network: Network) -> None:
         self._first, self._last = Filters.of(network.first), Filters.of(network.last)
-        self._blocks = list(zip(map(Filters.of, network.look), network.bias, network.mix, strict=True))
+        self._fine = list(zip(map(Filters.of, network.look), network.bias, network.mix, strict=True))
+        coarse = map(Filters.of, network.coarse_look), network.coarse_bias, network.coarse_mix
+        self._down, self._coarse, self._up = network.down, list(zip(*coarse, strict=True)), network.up
+        self.reach = len(self._fine) + 2 + (2 * len(self._coarse) + 1 if self._coarse else 0)  # in cells
 
     def answers(self, bands: Iterable[Floats]) -> Iterator[Floats]:
         """For each band of cells, from the top down. A layer holds two bands, however tall the picture is."""
-        bands = _convolved(bands, self._first)
-        for block in self._blocks:
-            bands = _through_block(bands, *block)
-        return _convolved(bands, self._last)
+        half = len(self._fine) // 2
+        bands = reduce(_through_block, self._fine[:half], _convolved(bands, self._first))
+        bands = self._detour(bands) if self._coarse else bands
+        return _convolved(reduce(_through_block, self._fine[half:], bands), self._last)
+
+    def _detour(self, bands: Iterable[Floats]) -> Iterator[Floats]:
+        waiting = deque[Floats]()
+
+        def shrunk(band: Floats) -> Floats:
+            waiting.append(band)
+            return mapped(merged(band), self._down)
+
+        for coarse in reduce(_through_block, self._coarse, map(shrunk, bands)):
+            band = waiting.popleft()
+            band += parted(mapped(coarse, self._up))
+            yield band
+
+
+def merged(x: Floats) -> Floats:
+    """Each 2×2 cells as one, with four times the channels."""
+    rows, columns, width = x.shape
+    return x.reshape(rows // 2, 2, -1, 2 * width).swapaxes(1, 2).reshape(rows // 2, columns // 2, 4 * width)
+
+
+def parted(x: Floats) -> Floats:
+    """The inverse of `merged`."""
+    rows, columns, width = x.shape
+    return x.reshape(rows, columns, 2, -1).swapaxes(1, 2).reshape(2 * rows, 2 * columns, width // 4)
+
+
+def mapped(x: Floats, matrix: Floats) -> Floats:
+    out = np.zeros((*x.shape[:2], matrix.shape[1]), F)
+    add_product(flat(x), matrix, flat(out))
+    return out
 
 
 def _convolved(bands: Iterable[Floats], filters: Filters) -> Iterator[Floats]:
@@ -33,7 +70,8 @@ def _convolved(bands: Iterable[Floats], filters: Filters) -> Iterator[Floats]:
         yield np.multiply(convolve(given, filters.spectra), STEP * filters.unit, dtype=F)
 
 
-def _through_block(bands: Iterable[Floats], look: Filters, bias: Floats, mix: Floats) -> Iterator[Floats]:
+def _through_block(bands: Iterable[Floats], block: Block) -> Iterable[Floats]:
+    look, bias, mix = block
     for band, given in _framed(bands):
         add_product(gated(flat(convolve(given, look.spectra)), STEP * look.unit, bias), mix, flat(band))
         yield band

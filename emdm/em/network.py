@@ -20,8 +20,9 @@ from emdm.simd.kernel import Buffer
 from emdm.simd.scratch import empty
 from emdm.simd.stream import STRIDE, Stream
 
-BLOCK = 4  # pixels: a convolution works on 2×2 cells at once
-BAND = 4 * BLOCK  # rows that go through a layer at once
+COARSE = 4  # pixels along a coarse cell
+BLOCK = 2 * COARSE  # a convolution works on 2×2 cells at once
+BAND = 2 * BLOCK  # rows that go through a layer at once
 RIM = 2 * MARGIN
 ROWS, NOISY_ROWS = 2048, 1400  # of a tile, without its overlap. Denoising holds more planes
 
@@ -31,14 +32,15 @@ class NetworkRound:
         """`noise` is from `noise_numbers`."""
         self._layers, self._is_bayer, self._noise = Layers(network), family == "bayer", noise
         self._say = np.float32(1 / max(noise[-1], 1) ** 2)  # it would undo the smoothing of a greater strength
-        self.reach = RIM + 2 * (len(network.mix) + 2) + BLOCK - 1
+        self.reach = RIM + 2 * self._layers.reach + BLOCK - 1
 
     def refine(self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int]) -> None:
         """Improve `rgb` in place. Within `reach` of the edge, it is left as it is or comes out less well."""
-        # A Bayer filter's cells start at its red sites, and any other's at the whole mosaic's even ones.
-        start = RIM + (np.argwhere(channels[:2, :2] == RED)[0] if self._is_bayer else np.mod(corner, 2))
+        # Cells start at the whole mosaic's first red site if it is a Bayer mosaic, and else at its corner.
+        first = (np.argwhere(channels[:2, :2] == RED)[0] + corner) % 2 if self._is_bayer else np.zeros(2, int)
+        start = RIM + (first - corner) % COARSE
         (top, left), (bottom, right) = start, start + (samples.shape - start - RIM) // BLOCK * BLOCK
-        bands = [(slice(first, min(first + BAND, bottom)), slice(left, right)) for first in range(top, bottom, BAND)]
+        bands = [(slice(row, min(row + BAND, bottom)), slice(left, right)) for row in range(top, bottom, BAND)]
         units = []
 
         def parts(rows: slice, columns: slice) -> tuple[Floats, Floats, NDArray[np.uint8]]:

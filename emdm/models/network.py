@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,41 +14,70 @@ INPUTS, OUTPUTS = 32, 16  # for each cell of 2×2 pixels. docs/models.md says wh
 WIDTHS, MOST_BLOCKS = (16, 32, 48, 64), 16
 LARGEST_WEIGHT = 32
 
+Weights = NDArray[np.float32]
+
+
+class Size(NamedTuple):
+    blocks: int
+    width: int
+    coarse_blocks: int = 0
+    coarse_width: int = 0
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of each array in a network of this size. Filters are (3, 3, inputs, outputs)."""
+        width, wide = self.width, self.coarse_width
+        shapes = {"first": (3, 3, INPUTS, width), **_blocks("", self.blocks, width), "last": (3, 3, width, OUTPUTS)}
+        detour = {"down": (4 * width, wide), **_blocks("coarse_", self.coarse_blocks, wide), "up": (wide, 4 * width)}
+        return shapes | detour if self.coarse_blocks else shapes
+
+
+def _blocks(prefix: str, count: int, width: int) -> dict[str, tuple[int, ...]]:
+    shapes = {"look": (3, 3, width, 2 * width), "bias": (2 * width,), "mix": (width, width)}
+    return {prefix + name: (count, *shape) for name, shape in shapes.items()}
+
+
+def _absent() -> Weights:
+    return np.zeros((0, 0), np.float32)
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Filters are (3, 3, inputs, outputs). A file holds them as float16."""
+    """Halfway through its blocks, it may take a detour through coarse ones, which work on 2×2 cells as one."""
 
-    first: NDArray[np.float32]  # (3, 3, INPUTS, width)
-    look: NDArray[np.float32]  # (blocks, 3, 3, width, 2·width): values, then their gates
-    bias: NDArray[np.float32]  # (blocks, 2·width)
-    mix: NDArray[np.float32]  # (blocks, width, width)
-    last: NDArray[np.float32]  # (3, 3, width, OUTPUTS)
-
-    @staticmethod
-    def shapes(blocks: int, width: int) -> dict[str, tuple[int, ...]]:
-        return {
-            "first": (3, 3, INPUTS, width),
-            "look": (blocks, 3, 3, width, 2 * width),
-            "bias": (blocks, 2 * width),
-            "mix": (blocks, width, width),
-            "last": (3, 3, width, OUTPUTS),
-        }
+    first: Weights
+    look: Weights  # each block's filters: for its values, then for their gates
+    bias: Weights
+    mix: Weights
+    last: Weights
+    down: Weights = field(default_factory=_absent)
+    coarse_look: Weights = field(default_factory=_absent)
+    coarse_bias: Weights = field(default_factory=_absent)
+    coarse_mix: Weights = field(default_factory=_absent)
+    up: Weights = field(default_factory=_absent)
 
     @classmethod
     def from_archive(cls, archive: Archive, prefix: str) -> Network:
-        """Kernels check no bounds, so every size is checked here."""
-        blocks, width, _ = archive.array(prefix + "mix", np.float16, (None, None, None)).shape
-        if not 0 < blocks <= MOST_BLOCKS or width not in WIDTHS:
-            raise DamagedError("a network has an impossible size")
-        shapes = cls.shapes(blocks, width)
-        arrays = {name: archive.array(prefix + name, np.float16, shape) for name, shape in shapes.items()}
+        """A file holds the weights as float16. Kernels check no bounds, so every size is checked here."""
+
+        def blocks_and_width(name: str) -> tuple[int, int]:
+            blocks, width, _ = archive.array(prefix + name, np.float16, (None, None, None)).shape
+            if not 0 < blocks <= MOST_BLOCKS or width not in WIDTHS:
+                raise DamagedError("a network has an impossible size")
+            return blocks, width
+
+        has_detour = any(name.startswith(prefix + "coarse_") for name in archive.arrays)
+        size = Size(*blocks_and_width("mix"), *(blocks_and_width("coarse_mix") if has_detour else ()))
+        arrays = {name: archive.array(prefix + name, np.float16, shape) for name, shape in size.shapes().items()}
         if max(np.abs(array).max() for array in arrays.values()) > LARGEST_WEIGHT:
             raise DamagedError("a weight is out of range")
         return cls(**{name: array.astype(np.float32) for name, array in arrays.items()})
 
-    def arrays(self) -> dict[str, NDArray]:
-        return {part.name: getattr(self, part.name) for part in fields(self)}
+    @property
+    def size(self) -> Size:
+        return Size(*self.mix.shape[:2], *self.coarse_mix.shape[:2])
+
+    def arrays(self) -> dict[str, Weights]:
+        return {name: getattr(self, name) for name in self.size.shapes()}
 
     def describe(self) -> dict[str, int]:
-        return {"blocks": len(self.mix), "width": self.mix.shape[1]}
+        return self.size._asdict()

@@ -14,7 +14,7 @@ from emdm.simd.blocks import product, transform
 from emdm.simd.jit import jit
 
 LARGEST = 8191  # input; a term of its spectrum is a sum of four
-AT_ONCE = 16  # blocks, whose spectra stay in the cache
+AT_ONCE = 8  # blocks, whose spectra stay in the cache
 FILTER = np.array([[2, 0, 0], [1, 1, 1], [1, -1, 1], [0, 0, 2]])  # doubled, so every output is four times too large
 
 _analyse = transform(np.array([[1, 0, -1, 0], [0, 1, 1, 0], [0, -1, 1, 0], [0, 1, 0, -1]]))

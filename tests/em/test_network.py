@@ -10,7 +10,7 @@ from skimage import data
 from emdm import demosaic, models
 from emdm.cfa import FAMILIES, Pattern
 from emdm.em.layers import Layers
-from emdm.models.network import LARGEST_WEIGHT, Network
+from emdm.models.network import LARGEST_WEIGHT, Network, Size
 from emdm.simd.convolution import LARGEST, Filters, convolve
 from emdm.solvers import choose_solver
 from tests.em.test_denoise import NOISE, noisy, score
@@ -34,22 +34,32 @@ def convolved(x, weights):
     return sum(padded[i : i + rows, j : j + columns] @ weights[i, j] for i in range(3) for j in range(3))
 
 
-def answers(network, told):
-    x = convolved(told, network.first)
-    for look, bias, mix in zip(network.look, network.bias, network.mix, strict=True):
+def through_blocks(x, blocks):
+    for look, bias, mix in blocks:
         value, gate = np.split(convolved(x, look) + bias, 2, axis=2)
-        x += (value * np.minimum(gate, 6) * np.clip(gate / 4 + 0.5, 0, 1)) @ mix
-    return convolved(x, network.last)
+        x = x + (value * np.minimum(gate, 6) * np.clip(gate / 4 + 0.5, 0, 1)) @ mix
+    return x
+
+
+def answers(network, told):
+    fine = list(zip(network.look, network.bias, network.mix, strict=True))
+    x = through_blocks(convolved(told, network.first), fine[: len(fine) // 2])
+    quarters = [x[i::2, j::2] for i in (0, 1) for j in (0, 1)]
+    blocks = zip(network.coarse_look, network.coarse_bias, network.coarse_mix, strict=True)
+    coarse = through_blocks(np.dstack(quarters) @ network.down, blocks)
+    for quarter, change in zip(quarters, np.dsplit(coarse @ network.up, 4), strict=True):
+        quarter += change
+    return convolved(through_blocks(x, fine[len(fine) // 2 :]), network.last)
 
 
 def test_bands_in_whole_numbers_answer_as_the_whole_picture_in_floats():
-    network, told = (
-        models.load("best").network,
-        0.5 * np.random.default_rng(0).standard_normal((22, 38, 32), np.float32),
-    )
+    random = np.random.default_rng(0)
+    shapes = Size(3, 32, 2, 48).shapes()
+    network = Network(**{name: 0.04 * random.standard_normal(shape, np.float32) for name, shape in shapes.items()})
+    told = random.standard_normal((24, 36, 32), np.float32)
     expected = answers(network, told)
-    found = np.concatenate(list(Layers(network).answers(np.split(told, [8, 16, 18]))))
-    assert np.abs(found - expected).max() < 0.05 * expected.std()
+    found = np.concatenate(list(Layers(network).answers(np.split(told, [8, 16, 20]))))
+    assert np.abs(found - expected).max() < 0.02 * expected.std()
 
 
 @pytest.mark.parametrize("inputs", [1, 64])
@@ -117,8 +127,8 @@ def test_samples_come_back_as_the_noise_vanishes(photo):
 @pytest.mark.parametrize("options", NOISES)
 def test_any_weights_that_a_file_may_hold_give_finite_results_on_wild_samples(options):
     random = np.random.default_rng(0)
-    shapes = Network.shapes(2, 16).values()
-    wild = Network(*(random.choice(np.float32([-1, 1]) * LARGEST_WEIGHT, shape) for shape in shapes))
+    extremes, shapes = np.float32([-1, 1]) * LARGEST_WEIGHT, Size(2, 16, 1, 16).shapes()
+    wild = Network(**{name: random.choice(extremes, shape) for name, shape in shapes.items()})
     model = replace(models.load("fast"), network=wild, noise_network=wild)
     mosaic = random.choice([-1e9, -1, 0, 1e-30, 1, 1e9], (40, 40))
     assert np.isfinite(demosaic(mosaic, model=model, **options)).all()

@@ -12,7 +12,7 @@ from emdm.learn.network import trainer
 from emdm.learn.network.gradient import Gradient
 from emdm.learn.network.lessons import Lessons
 from emdm.learn.network.scenes import Scenes
-from emdm.models.network import Network
+from emdm.models.network import Size
 from emdm.quality.metrics import srgb_decode
 from tests.synthetic import expose, write_dng
 
@@ -35,13 +35,23 @@ def lessons_of(scenes, is_noisy):
 @pytest.mark.parametrize("is_noisy", [False, True])
 def test_the_gradient_agrees_with_finite_differences(scenes, is_noisy):
     lessons, random = lessons_of(scenes, is_noisy)
-    network, crop = trainer.new_network(2, 16, random), lessons.draw(random)
-    network.last[:] = 0.05 * random.standard_normal(network.last.shape)
+    network, crop = trainer.new_network(Size(2, 16, 1, 32), random), lessons.draw(random)
+    for weights in network.up, network.last:
+        weights[:] = 0.05 * random.standard_normal(weights.shape)
     (gradient := Gradient(network)).add(crop)
     for name, slope in gradient.total().arrays().items():
         step = 0.01 * slope / np.linalg.norm(slope)
         up, down = (Gradient(replace(network, **{name: getattr(network, name) + x})).add(crop) for x in (step, -step))
         assert (up - down) / 2 == pytest.approx(np.vdot(slope, step), rel=0.03)
+
+
+def test_a_grown_network_answers_as_its_start(scenes):
+    (lessons, random), start = lessons_of(scenes, False), models.load("best", "xtrans").network
+    grown = trainer.new_network(
+        start.size._replace(coarse_blocks=start.size.coarse_blocks + 1, coarse_width=48), random, start
+    )
+    crop = lessons.draw(random)
+    assert Gradient(grown).add(crop) == Gradient(start).add(crop)
 
 
 def test_a_turned_crop_still_starts_at_red_and_holds_its_own_samples(scenes):
@@ -56,13 +66,13 @@ def test_it_learns_and_a_checkpoint_brings_all_of_it_back(scenes, monkeypatch):
     monkeypatch.setattr(trainer, "FIRST_SCENES", 1)
     monkeypatch.setattr(trainer, "WARM_UP", 5)
     lessons, random = lessons_of(scenes, True)
-    network, crops = trainer.new_network(1, 16, random), [lessons.draw(random) for _ in range(10)]
+    network, crops = trainer.new_network(Size(1, 16), random), [lessons.draw(random) for _ in range(10)]
     first = trainer.Trainer(network, scenes, lessons, {})
-    list(first.run(70, 0.01))
+    list(first.run(70, 0.004))
     before, after = (np.mean([*map(Gradient(x).add, crops)]) for x in (network, first.network))
     assert after < before - 0.01
 
     second = trainer.Trainer(network, scenes, lessons, first.state)
     assert (second.steps, list(second.run(70))) == (70, [])
-    for name in Network.shapes(1, 16):
+    for name in network.arrays():
         assert_array_equal(getattr(second.network, name), getattr(first.network, name))

@@ -8,12 +8,12 @@ from numpy.testing import assert_array_equal
 import emdm
 from emdm import models
 from emdm.errors import ModelError
-from emdm.models.network import Network
+from emdm.models.network import Size
 from tests.models.test_forest import saved
 
 
-def weights(blocks=2, width=16):
-    shapes = Network.shapes(blocks, width)
+def weights(*size):
+    shapes = Size(*size).shapes()
     return {f"network_plain_{name}": np.full(shape, 0.25, np.float16) for name, shape in shapes.items()}
 
 
@@ -26,11 +26,13 @@ def test_only_a_model_with_a_network_needs_format_2(tmp_path):
     assert_array_equal(emdm.load_model(path).network.look, best.network.look)
 
 
-def test_impossible_networks_are_refused(tmp_path):
-    good, path = weights(), tmp_path / "bad.npz"
-    assert emdm.load_model(saved(path, {"format": 2}, **good)).network.describe() == {"blocks": 2, "width": 16}
+@pytest.mark.parametrize("size", [(2, 16, 0, 0), (2, 16, 1, 32)])
+def test_impossible_networks_are_refused(tmp_path, size):
+    good, path = weights(*size), tmp_path / "bad.npz"
+    assert emdm.load_model(saved(path, {"format": 2}, **good)).network.size == size
     harms = [lambda x: None, lambda x: x[1:], lambda x: x[..., 1:], lambda x: x * 200, lambda x: x * np.nan, np.float32]
     changes = [good | {name: harm(array)} for name, array in good.items() for harm in harms]
-    for arrays in [*changes, weights(0), weights(17), weights(width=24), weights(width=80)]:
+    sizes = (0, 16), (17, 16), (2, 24), (2, 80), (2, 16, 17, 16), (2, 16, 1, 24)
+    for arrays in [*changes, *(weights(*size) for size in sizes)]:
         with pytest.raises(ModelError, match=r"bad\.npz: this model file is damaged"):
             emdm.load_model(saved(path, {"format": 2}, **arrays))

@@ -1,63 +1,116 @@
 """The network's loss on one crop, and its gradient: `em/layers.py` without its rounding, then each layer in reverse."""
 
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+
 import numpy as np
 from numpy.typing import NDArray
 
 from emdm.em.cells import MARGIN, TOE, describe, root
 from emdm.em.contract import Floats
-from emdm.em.layers import WIDEST, flat, gated
+from emdm.em.layers import WIDEST, flat, gated, merged, parted
 from emdm.learn.network.convolution import convolve, convolve_backward, spectra, spectra_backward
 from emdm.learn.network.lessons import EDGE, Lesson
 from emdm.models.network import Network
-from emdm.simd.convolution import add_product
 from emdm.simd.jit import jit
 
 F = np.float32
 FLOOR = 3e-6  # of a crop's squared error, under the logarithm
 
+Backward = Callable[[Floats], Floats]  # from the gradient of a layer's output to that of its input
+Layer = Callable[[Floats], tuple[Floats, Backward]]
+
 
 class Gradient:
-    """Sums the gradients of several crops."""
+    """Sums the gradients of several crops. A layer gives its output, and a function that takes the way back."""
 
     def __init__(self, network: Network) -> None:
-        self._network = network
-        self._filters = filters = [spectra(x) for x in (network.first, *network.look, network.last)]
-        self._transposed = [np.ascontiguousarray(x.transpose(0, 2, 1)) for x in filters]
-        self._d_filters = [np.zeros_like(x) for x in filters]
-        self._d_bias, self._d_mix = np.zeros_like(network.bias), np.zeros_like(network.mix)
+        self._network, self._sums = network, Network(**{name: np.zeros_like(x) for name, x in network.arrays().items()})
+        self._convolutions: list[_Convolution] = []
+        fine, self._coarse = (
+            self._blocks("look", "bias", "mix"),
+            self._blocks("coarse_look", "coarse_bias", "coarse_mix"),
+        )
+        fine[len(fine) // 2 : len(fine) // 2] = [self._detour] if self._coarse else []
+        self._layers: list[Layer] = [
+            self._convolution(network.first, self._sums.first),
+            *fine,
+            self._convolution(network.last, self._sums.last),
+        ]
 
     def add(self, crop: Lesson) -> float:
         """The logarithm of the crop's mean squared error in sRGB, which keeps the hardest crops from ruling."""
-        network, (first, *looks, last), tape = self._network, self._filters, []
         told, units = describe(crop.rgb, crop.samples, crop.channels, crop.noise)
-        x = convolve(told, first)
-        for look, bias, mix in zip(looks, network.bias, network.mix, strict=True):
-            given = _framed(x)
-            seen = flat(convolve(given, look))
-            tape.append((given, seen, passed := gated(seen, F(1), bias)))
-            add_product(passed, mix, flat(x))
-        given = _framed(x)
-
-        inner = (slice(2 * MARGIN + 2, -2 * MARGIN - 2),) * 2
+        answers, backward = _in_turn(self._layers, told)
+        inner = (slice(2 * MARGIN, -2 * MARGIN),) * 2
         planes = crop.rgb[:, *inner], crop.truth[:, *inner], crop.channels[inner]
-        error, d_answers = _error(convolve(given, last), units[1:-1, 1:-1], *planes, crop.noise[TOE], EDGE)
-
-        d_x = np.zeros_like(given)
-        self._backward(-1, given, d_answers / F(error + FLOOR), d_x)
-        for n, (given, seen, passed) in reversed(list(enumerate(tape))):
-            d_out = flat(d_x[1:-1, 1:-1])
-            self._d_mix[n] += passed.T @ d_out
-            d_seen = _gated_backward(seen, network.bias[n], d_out @ network.mix[n].T, self._d_bias[n])
-            self._backward(n + 1, given, d_seen.reshape(*x.shape[:2], -1), d_x)
-        self._backward(0, told, d_x[1:-1, 1:-1].copy(), np.zeros_like(told))
+        error, d_answers = _error(answers, units, *planes, crop.noise[TOE], EDGE)
+        backward(d_answers / F(error + FLOOR))
         return float(np.log(error + FLOOR))
 
     def total(self) -> Network:
-        first, *look, last = map(spectra_backward, self._d_filters)
-        return Network(first, np.stack(look), self._d_bias, self._d_mix, last)
+        for convolution in self._convolutions:
+            convolution.finish()
+        return self._sums
 
-    def _backward(self, layer: int, x: Floats, d_out: Floats, d_x: Floats) -> None:
-        convolve_backward(x, self._transposed[layer], d_out, d_x, self._d_filters[layer])
+    def _convolution(self, weights: Floats, sums: Floats) -> "_Convolution":
+        self._convolutions.append(_Convolution(weights, sums))
+        return self._convolutions[-1]
+
+    def _blocks(self, *names: str) -> list[Layer]:
+        arrays = (getattr(network, name) for name in names for network in (self._network, self._sums))
+        return [partial(_block, self._convolution(*parts[:2]), *parts[2:]) for parts in zip(*arrays, strict=True)]
+
+    def _detour(self, x: Floats) -> tuple[Floats, Backward]:
+        network, sums = self._network, self._sums
+        layers = [partial(_map, network.down, sums.down), *self._coarse, partial(_map, network.up, sums.up)]
+        change, backward = _in_turn(layers, merged(x))
+        return x + parted(change), lambda d_out: d_out + parted(backward(merged(d_out)))
+
+
+def _in_turn(layers: Sequence[Layer], x: Floats) -> tuple[Floats, Backward]:
+    tape = []
+    for layer in layers:
+        x, backward = layer(x)
+        tape.append(backward)
+    return x, lambda d_out: reduce(lambda d_x, backward: backward(d_x), reversed(tape), d_out)
+
+
+class _Convolution:
+    def __init__(self, weights: Floats, sums: Floats) -> None:
+        self._filters, self._sums = spectra(weights), sums
+        self._transposed, self._d_filters = self._filters.swapaxes(1, 2).copy(), np.zeros_like(self._filters)
+
+    def __call__(self, x: Floats) -> tuple[Floats, Backward]:
+        given = _framed(x)
+
+        def backward(d_out: Floats) -> Floats:
+            convolve_backward(given, self._transposed, d_out, d_x := np.zeros_like(given), self._d_filters)
+            return d_x[1:-1, 1:-1].copy()
+
+        return convolve(given, self._filters), backward
+
+    def finish(self) -> None:
+        self._sums[:] = spectra_backward(self._d_filters)
+
+
+def _map(matrix: Floats, sums: Floats, x: Floats) -> tuple[Floats, Backward]:
+    def backward(d_out: Floats) -> Floats:
+        sums[:] += flat(x).T @ flat(d_out)
+        return (flat(d_out) @ matrix.T).reshape(x.shape)
+
+    return (flat(x) @ matrix).reshape(*x.shape[:2], -1), backward
+
+
+def _block(look: Layer, bias: Floats, d_bias: Floats, mix: Floats, d_mix: Floats, x: Floats) -> tuple[Floats, Backward]:
+    seen, look_backward = look(x)
+    change, mix_backward = _map(mix, d_mix, gated(flat(seen), F(1), bias).reshape(x.shape))
+
+    def backward(d_out: Floats) -> Floats:
+        d_x = look_backward(_gated_backward(flat(seen), bias, flat(mix_backward(d_out)), d_bias).reshape(seen.shape))
+        return np.add(d_x, d_out, out=d_x)
+
+    return np.add(change, x, out=change), backward
 
 
 def _framed(x: Floats) -> Floats:

@@ -16,8 +16,8 @@ from emdm.learn.variety import drawn_noise, shadowy
 from emdm.models.forest import ForestModel
 from emdm.quality.metrics import srgb_encode
 
-SIDE, EDGE = 64, 2  # of a crop's answers, and the rim of those that does not count
-CROP = SIDE + 4 * (MARGIN + 1)
+SIDE, EDGE = 64, 4  # of a crop's answers, and the rim of those that does not count
+CROP = SIDE + 4 * MARGIN
 GRID = 8  # pixels between the crops whose errors are compared
 MOST_KEPT = 400  # scenes, of 4 MB each
 EASY = 1e-5  # a scene with a squared error below this is seldom drawn

@@ -10,6 +10,7 @@ from emdm import capture
 from emdm.em.contract import Floats
 from emdm.learn.collection import is_from_sensor
 from emdm.learn.material import is_radiance, read_radiance
+from emdm.learn.network.remake import part_of, remade
 from emdm.learn.raw_truth import whole_truth
 from emdm.learn.variety import as_sensed, recolored, varied
 from emdm.quality.pictures import read_picture
@@ -29,10 +30,9 @@ class Scenes:
         path = self._paths[random.choice(len(self._paths), p=self._odds)]
         kind = kind_of(path)
         whole = np.moveaxis(read_picture(path), 2, 0) if kind == "picture" else _linear(path)
-        top, left = (random.integers(max(length - LARGEST, 1) + 1) for length in whole.shape[1:])
-        part = np.ascontiguousarray(whole[:, top : top + LARGEST, left : left + LARGEST])
+        part = part_of(whole, LARGEST, random)
         if kind == "picture":
-            return varied(part, random)
+            return varied(remade(part, random), random)
         light = part / (np.quantile(part[:, ::4, ::4], random.uniform(0.96, 1)) + 1e-6).astype(np.float32)
         if kind == "radiance":
             return as_sensed(light, random).clip(0, random.choice((1, 1, 4)).item()), True

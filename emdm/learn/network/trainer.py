@@ -9,21 +9,27 @@ from numpy.typing import NDArray
 
 from emdm.learn.network.gradient import Gradient
 from emdm.learn.network.lessons import Lessons
-from emdm.learn.network.muon import Muon
 from emdm.learn.network.scenes import Scenes
-from emdm.models.network import INPUTS, Network
+from emdm.learn.network.soap import Soap
+from emdm.models.network import Network, Size
 
-RATE, WARM_UP, FALLING = 0.0025, 200, 0.7  # the last share of the steps, in which the rate falls
+RATE, WARM_UP, FALLING = 0.001, 200, 0.7  # the last share of the steps, in which the rate falls
 CROPS = 10  # in each step
-FIRST_SCENES, STEPS_PER_SCENE = 60, 25
+FIRST_SCENES, STEPS_PER_SCENE = 60, 16
 STEPS_PER_CHECK = 1000
 
 
-def new_network(blocks: int, width: int, random: np.random.Generator) -> Network:
-    """It changes nothing yet."""
-    arrays = {name: np.zeros(shape, np.float32) for name, shape in Network.shapes(blocks, width).items()}
-    for name, inputs in ("first", 9 * INPUTS), ("look", 9 * width), ("mix", width):
-        arrays[name] += random.standard_normal(arrays[name].shape, np.float32) / (3 * inputs) ** 0.5
+def new_network(size: Size, random: np.random.Generator, start: Network | None = None) -> Network:
+    """It changes nothing yet, or else answers as `start` does, which may have fewer blocks of the same widths."""
+    arrays = {name: np.zeros(shape, np.float32) for name, shape in size.shapes().items()}
+    for name, array in arrays.items():
+        is_filter = name.endswith(("first", "look"))
+        if is_filter or name == "down" or (name.endswith("mix") and start is None):
+            array += (
+                random.standard_normal(array.shape, np.float32) / ((27 if is_filter else 3) * array.shape[-2]) ** 0.5
+            )
+    for name, array in (start.arrays() if start else {}).items():
+        arrays[name][: len(array)] = array
     return Network(**arrays)
 
 
@@ -32,8 +38,8 @@ class Trainer:
 
     def __init__(self, network: Network, scenes: Scenes, lessons: Lessons, stored: Mapping[str, NDArray]) -> None:
         self.network, self.steps = deepcopy(network), np.zeros((), int)
-        self._scenes, self._lessons, self._muon = scenes, lessons, Muon(self.network)
-        self.state = {"steps": self.steps, **self.network.arrays(), **self._muon.state}
+        self._scenes, self._lessons, self._soap = scenes, lessons, Soap(self.network)
+        self.state = {"steps": self.steps, **self.network.arrays(), **self._soap.state}
         for name, array in stored.items():
             self.state[name][...] = array
         self._random = np.random.default_rng([0, int(self.steps)])
@@ -48,7 +54,7 @@ class Trainer:
                 self._add_scene()
             gradient = Gradient(self.network)
             losses += [gradient.add(self._lessons.draw(self._random)) for _ in range(CROPS)]
-            self._muon.step(gradient.total(), rate * min((step + 1) / WARM_UP, 1, (1 - step / steps) / FALLING))
+            self._soap.step(gradient.total(), rate * min((step + 1) / WARM_UP, 1, (1 - step / steps) / FALLING), step)
             self.steps += 1
             if self.steps % STEPS_PER_CHECK == 0 or self.steps == steps:
                 yield -10 * fmean(losses) / np.log(10)

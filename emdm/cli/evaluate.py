@@ -71,7 +71,7 @@ def command(
     told = None if measure_noise else noise
     methods = {name: method_named(name, denoise=strength, noise=told, jobs=jobs) for name in names}
     if on_terminal() and set(names) - set(BASELINES):
-        from emdm.simd.jit import announce_compiling
+        from emdm.simd.cache import announce_compiling
 
         announce_compiling()
     for method in methods.values():

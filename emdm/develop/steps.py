@@ -1,7 +1,8 @@
 """What happens to a picture, in order. Each name is a module; `emdm.step` says what is in one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 from emdm.capture import Capture
@@ -49,13 +50,18 @@ def until(last: str) -> list[str]:
     return list(STEPS)[: list(STEPS).index(last) + 1]
 
 
+def modules(settings: Settings, names: Iterable[str] = STEPS) -> Iterator[tuple[str, ModuleType]]:
+    """Those of the steps that are wanted."""
+    return ((name, import_module(f"emdm.{name}")) for name in names if STEPS[name](settings))
+
+
 def measure(capture: Capture, settings: Settings, names: Iterable[str] = STEPS, **known: Any) -> Shot:
     """Let each of those steps that is wanted look at the picture, as the steps before it leave it.
 
     `known` has further fields of the `Shot`.
     """
     shot = Shot(capture, settings, warnings=list(capture.metadata.warnings), **known)
-    for name in names:
-        if STEPS[name](settings) and (step := import_module(f"emdm.{name}").measure(shot)):
+    for name, module in modules(settings, names):
+        if step := module.measure(shot):
             shot.steps[name] = step
     return shot

@@ -41,7 +41,8 @@ class Layers:
             waiting.append(band)
             return mapped(merged(band), self._down)
 
-        for coarse in reduce(_through_block, self._coarse, map(shrunk, bands)):
+        bands = map(shrunk, bands)
+        for coarse in reduce(_through_block, self._coarse, bands):
             band = waiting.popleft()
             band += parted(mapped(coarse, self._up))
             yield band

@@ -169,7 +169,7 @@ class Tape:
     def _bound(self, kernel: Kernel, addresses: Iterable[int]) -> Callable[[], Any]:
         rows, columns = self._shape
         self._addresses.append(np.fromiter(addresses, np.int64))
-        return partial(compiled(kernel, columns).ctypes, self._addresses[-1].ctypes.data, 0, rows, 0, columns)
+        return partial(compiled(kernel, columns).call, self._addresses[-1].ctypes.data, 0, rows, 0, columns)
 
 
 def _sums_for(array: NDArray) -> NDArray[np.float32]:

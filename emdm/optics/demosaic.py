@@ -5,7 +5,6 @@ import numpy as np
 from emdm import solvers
 from emdm.cfa import Pattern
 from emdm.em.contract import Solver
-from emdm.optics.shadows import keeping_means
 from emdm.sensor.noise_at_black import noise_at_black
 from emdm.step import Shot, Step, Tile, Window
 
@@ -14,6 +13,8 @@ def measure(shot: Shot) -> Step:
     if pattern := shot.metadata.pattern:
         shot.model = _model(shot, pattern)
         if (deviations := noise_at_black(shot)) is not None:
+            from emdm.optics.shadows import keeping_means
+
             return Demosaic(shot, keeping_means(shot, pattern, deviations))
         return Demosaic(shot, solvers.choose_solver(shot.model, pattern, shot.noise))
     if shot.metadata.layout == "other":

@@ -1,12 +1,9 @@
 """One resampling, in linear light, for all that moves pixels: the lens's warp, pixels that are not square, --resize."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from emdm.render.binning import bin_size
-from emdm.render.lanczos import Filter, resample
 from emdm.step import Shot, Step, Tile, Window
 from emdm.step.field import Field
 
@@ -28,15 +25,15 @@ def measure(shot: Shot) -> Step | None:
         return [(x + 0.5) / binned - 0.5 for x in recorded]
 
     shot.crop = Window.at(0, 0, *shape)
-    return Resample(shot.crop, Field(shape, places), not shot.warps, Filter.of(steps / binned))
+    return Resample(shot.crop, Field(shape, places), not shot.warps, steps / binned)
 
 
-@dataclass(frozen=True)
 class Resample(Step):
-    whole: Window
-    places: Field
-    straight: bool
-    filter: Filter
+    def __init__(self, whole: Window, places: Field, straight: bool, steps: NDArray) -> None:
+        from emdm.render.lanczos import Filter, resample  # only now, since it starts numba
+
+        self.whole, self.places, self.straight = whole, places, straight
+        self.filter, self._resample = Filter.of(steps), resample
 
     def frame(self, given: Window) -> Window:
         return self.whole
@@ -50,7 +47,7 @@ class Resample(Step):
         for top in range(0, window.shape[0], _BAND):
             band = Window.at(window.rows.start + top, window.columns.start, _BAND, window.shape[1]) & window
             places = self.places.over(band)
-            resample(tile.planes, tile.window.corner, places, self.straight, *self.filter, result.planes, top)
+            self._resample(tile.planes, tile.window.corner, places, self.straight, *self.filter, result.planes, top)
         return result
 
 

@@ -4,11 +4,11 @@ Black becomes 0, and the stated white of channel c becomes `shot.balance[c]`. Sa
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emdm.sensor.clipping import Clipping
-from emdm.simd.jit import jit
-from emdm.step import Floats, Shot, Step, Tile, Window
+from emdm.simd.plane import Plane, maximum, where
+from emdm.simd.pointwise import pointwise
+from emdm.step import Shot, Step, Tile, Window
 
 
 def measure(shot: Shot) -> Step:
@@ -40,7 +40,10 @@ class Levels(Step):
     def apply(self, tile: Tile, window: Window) -> Tile:
         sensor, light = self._sensor, Tile.empty(window, len(tile.planes))
         if self._tables is not None:
-            _level(sensor.capture.pixels, *window.corner, self._tables, self._keep, light.planes[0])
+            samples, period = sensor.capture.pixels[window], sensor.period
+            for first in range(period):
+                tables = self._tables[:, (window.rows.start + first) % period, None, window.columns]
+                _level(samples[first::period], *tables, self._keep, out=light.planes[0, first::period, :, None])
             return light
         for plane, out in enumerate(light.planes):
             sensor.level(*window, plane, self._scales, out)
@@ -53,21 +56,8 @@ class Levels(Step):
         return light
 
 
-@jit
-def _level(mosaic: NDArray[np.uint16], top: int, left: int, tables: Floats, keep: bool, out: Floats) -> None:
-    """The usual case, vectorised: fill `out` from that corner of the mosaic.
-
-    `tables` is (4, period, columns): each site's black, its scale, the sample at which it saturates, and the light
-    that a saturated sample stands for.
-    """
-    rows, columns = out.shape
-    for row in range(rows):
-        phase = (top + row) % tables.shape[1]
-        samples, lights = mosaic[top + row, left:], out[row]
-        blacks, scales = tables[0, phase, left:], tables[1, phase, left:]
-        limits, tops = tables[2, phase, left:], tables[3, phase, left:]
-        for column in range(columns):
-            sample = np.float32(samples[column])
-            light = (sample - blacks[column]) * scales[column]
-            raised = max(light, tops[column]) if keep else tops[column]
-            lights[column] = raised if sample >= limits[column] else light
+@pointwise
+def _level(sample: Plane, black: Plane, scale: Plane, limit: Plane, top: Plane, keep: bool) -> list[Plane]:
+    """The usual case. At `limit` a sample saturates, and then stands for the light `top`."""
+    light = (sample - black) * scale
+    return [where(limit > sample, light, maximum(light, top) if keep else top)]

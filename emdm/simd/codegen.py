@@ -1,62 +1,38 @@
-"""A kernel's loop over a rectangle of pixels, as a cached numba function that C can call.
+"""A kernel's loop over a rectangle of pixels, in explicit vector instructions.
 
 Its signature is `(operands, top, bottom, left, right)`. `operands` points to one address per operand, which for a
 plane is that of row 0. Rows are `stride` floats apart in every plane, so a neighbour is a constant offset away.
 """
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, reduce
-from pathlib import Path
-from types import FunctionType
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic
 
-from emdm.simd.jit import c_function
 from emdm.simd.kernel import Kernel
+from emdm.simd.native import I64, Native, counting, native
 from emdm.simd.plane import ROW_LENGTH, ROW_UNIT, Plane
-from emdm.simd.vectors import F32, I8, I16, I32, I64, Vectors
-
-SIGNATURE = types.void(*[types.int64] * 5)
+from emdm.simd.vectors import F32, I8, I16, I32, Vectors
 
 
 @cache
-def compiled(kernel: Kernel, stride: int) -> Any:
-    """The loop, with an `address` for other kernels and a `ctypes` form for Python."""
-
-    @intrinsic
-    def loop(_: Any, operands: Any, top: Any, bottom: Any, left: Any, right: Any) -> Any:
-        return SIGNATURE, lambda _context, builder, _signature, args: _Loop(builder, kernel, stride).emit(*args)
-
-    # numba names a cache file after the function. With the digest in that name, an entry cannot go stale, and
-    # processes that compile at the same time can only write the same bytes.
-    function = FunctionType(_entry.__code__, {"__name__": __name__, "_loop": loop})
-    function.__qualname__ = f"{kernel.name}_{_digest(kernel, stride)}"
-    return c_function(function, SIGNATURE)
+def compiled(kernel: Kernel, stride: int) -> Native:
+    return native(
+        kernel.name, (facts_of(kernel), stride), lambda builder, *args: Loop(builder, kernel, stride).emit(*args)
+    )
 
 
-def _entry(operands: int, top: int, bottom: int, left: int, right: int) -> None:
-    _loop(operands, top, bottom, left, right)  # type: ignore[name-defined]  # noqa: F821
-
-
-def _digest(kernel: Kernel, stride: int) -> str:
+def facts_of(kernel: Kernel) -> tuple[Any, ...]:
+    """All that its instructions depend on, in a form that is the same in every run."""
     numbers = {plane: number for number, plane in enumerate(kernel.nodes)}
     body = [(p.op, p.is_byte, [numbers[a] if isinstance(a, Plane) else a for a in p.args]) for p in kernel.nodes]
     stores = [(place.op, place.args, numbers[value]) for place, value in kernel.stores]
-    facts = body, stores, kernel.adds, kernel.lanes, stride, ROW_LENGTH, ROW_UNIT
-    return hashlib.sha256(repr(facts).encode() + _instructions_source()).hexdigest()[:16]
+    return body, stores, kernel.adds, kernel.lanes, ROW_LENGTH, ROW_UNIT
 
 
-@cache
-def _instructions_source() -> bytes:
-    return Path(__file__).read_bytes() + Path(__file__).with_name("vectors.py").read_bytes()
-
-
-class _Loop(Vectors):
+class Loop(Vectors):
     """Emits the loop, and the operations that touch memory."""
 
     def __init__(self, builder: ir.IRBuilder, kernel: Kernel, stride: int) -> None:
@@ -67,12 +43,9 @@ class _Loop(Vectors):
 
     def emit(self, operands: ir.Value, top: ir.Value, bottom: ir.Value, left: ir.Value, right: ir.Value) -> None:
         builder = self.builder
-        self.operands, self.before_loop = builder.inttoptr(operands, I8.as_pointer().as_pointer()), builder.block
-        with (
-            cgutils.for_range(builder, bottom, start=top) as rows,
-            cgutils.for_range_slice(builder, left, right, I64(self.lanes)) as (column, _),
-        ):
-            row_start = builder.mul(rows.index, I64(self.row_bytes))
+        self.start(operands)
+        with counting(builder, top, bottom) as row, counting(builder, left, right, self.lanes) as column:
+            row_start = builder.mul(row, I64(self.row_bytes))
             self.float_offset = builder.add(row_start, builder.mul(column, I64(4)))
             self.byte_offset = builder.add(row_start, column)
             if self.kernel.adds:
@@ -80,6 +53,10 @@ class _Loop(Vectors):
             else:
                 for place, plane in self.kernel.stores:
                     self.store(self.value(plane), self.pixel(place.args[0], 0, 0, place.is_byte))
+
+    def start(self, operands: ir.Value) -> None:
+        self.operands = self.builder.inttoptr(operands, I8.as_pointer().as_pointer())
+        self.before_loop = self.builder.block
 
     def value(self, plane: Plane) -> Any:
         if plane not in self.values:
@@ -96,7 +73,7 @@ class _Loop(Vectors):
                 with self.builder.goto_block(self.before_loop):
                     return self.broadcast(self.load(element, address))
             case "load", [operand, down, right]:
-                return self.load(self.of(element), self.pixel(operand, down, right, plane.is_byte))
+                return self.op_load(operand, down, right, plane.is_byte)
             case op, args:
                 return getattr(self, f"op_{op}")(*(self.value(a) if isinstance(a, Plane) else a for a in args))
 
@@ -148,6 +125,9 @@ class _Loop(Vectors):
                 numbers = (builder.and_(builder.lshr(word, I64(8 * lane)), I64(255)) for word in words)
                 starts = (builder.gep(self.address(table), [builder.mul(n, I64(row_bytes))]) for n in numbers)
                 yield [builder.gep(start, [I64(part * rows * row_bytes)]) for part, start in enumerate(starts)]
+
+    def op_load(self, operand: int, down: int, right: int, is_byte: bool) -> ir.Value:
+        return self.load(self.of(I8 if is_byte else F32), self.pixel(operand, down, right, is_byte))
 
     def op_look_up(self, table: int, size: int, index: ir.Value) -> ir.Value:
         address = self.address(table)

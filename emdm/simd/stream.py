@@ -9,19 +9,16 @@ A long chain's windows do not fit there all at once. So it is cut into legs, whi
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
+from itertools import accumulate
 
 import numpy as np
-from llvmlite import ir
-from numba import carray
-from numba.core import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from emdm.simd.calls import CALL, make_calls
 from emdm.simd.codegen import compiled
-from emdm.simd.jit import jit
-from emdm.simd.kernel import Parameter, Stage, stages_of
-from emdm.simd.plane import Plane
+from emdm.simd.kernel import Kernel, Parameter, Stage, stages_of
+from emdm.simd.plane import Plane, node
+from emdm.simd.pointwise import bound
 from emdm.simd.scratch import empty
 
 STRIDE = 16 * 63  # floats per row; an odd number of cache lines keeps rows out of one another's cache sets
@@ -29,6 +26,8 @@ BAND = 3  # rows per step; more would save calls, and fall out of the cache
 STRETCH = 32 * BAND  # rows that one leg runs before the next has its turn
 
 Margin = tuple[int, int]  # how many rows and columns beyond the outputs a plane is needed
+
+_COPY = Kernel("copy", ((node("load", (1, 0, 0)), node("load", (0, 0, 0))),))
 
 
 class Stream:
@@ -54,43 +53,70 @@ class Stream:
             lead = margins[plane][0]
             origins[plane] = self._rows - oldest.get(plane, lead)
             self._rows = origins[plane] + lead + room
-        self._legs = np.cumsum([0, *map(len, legs)])
-        self._ends = tuple(np.array([origins[plane] for plane in planes]) for planes in (inputs, outputs))
+        self._inputs, self._outputs = ([origins[plane] for plane in planes] for planes in (inputs, outputs))
 
         operands = [operand for stage in stages for operand in stage.operands]
         self._in_block = np.array([not isinstance(operand, Parameter) for operand in operands])
         self._addresses = np.array(
             [p.address if isinstance(p, Parameter) else 4 * STRIDE * origins.get(p, 0) for p in operands], np.int64
         )
-        firsts = np.cumsum([0, *(len(stage.operands) for stage in stages)])
-        self._schedule = np.array(
-            [
-                (compiled(stage.kernel, STRIDE).address, first, *margins[stage.outputs[0]], stage.kernel.lanes)
-                for stage, first in zip(stages, firsts, strict=False)
-            ]
-        )
+        # One stretch's calls, for a tile of no size and operands at address 0. `_run` adds what they really are.
+        offsets = accumulate((self._addresses.itemsize * len(stage.operands) for stage in stages), initial=0)
+        calls = {
+            stage: self._call(
+                compiled(stage.kernel, STRIDE).address, offset, margins[stage.outputs[0]], BAND, stage.kernel.lanes
+            )
+            for stage, offset in zip(stages, offsets, strict=False)
+        }
+        turns = [(stage, step) for leg in legs for step in range(0, STRETCH, BAND) for stage in leg]
+        self._turns, self._calls = [stage for stage, _ in turns], np.array([calls[stage] for stage, _ in turns], CALL)
+        for edge in "top", "bottom":
+            self._calls[edge] += [step for _, step in turns]
 
     def run(self, floats: NDArray[np.float32], labels: NDArray[np.uint8], out: NDArray[np.float32]) -> None:
         """Fill `out` (planes, rows, columns), except within `reach` of its edge. A tile is at most STRIDE wide."""
-        self._run(floats, labels, out, np.zeros(0, np.int64))
+        self._run(floats, labels, out, timed=False)
 
     def profile(self, floats: NDArray[np.float32], labels: NDArray[np.uint8], out: NDArray[np.float32]) -> Counter[str]:
         """Run, and count the processor's clock ticks in each kernel."""
-        ticks, totals = np.zeros(len(self._stages), np.int64), Counter[str]()
-        self._run(floats, labels, out, ticks)
-        for stage, count in zip(self._stages, ticks.tolist(), strict=True):
-            totals[stage.kernel.name] += count
+        totals = Counter[str]()
+        for stage, ticks in zip(self._turns, self._run(floats, labels, out, timed=True)["ticks"].tolist(), strict=True):
+            totals[stage.kernel.name] += ticks
         return totals
 
-    def _run(self, floats: NDArray, labels: NDArray, out: NDArray, ticks: NDArray) -> None:
-        (height, width), (inputs, outputs) = labels.shape, map(len, self._ends)
-        floats = floats[None] if floats.ndim == 2 else floats
-        if width > STRIDE or floats.shape != (inputs - 1, height, width) or out.shape != (outputs, height, width):
+    def _call(self, function: int, operands: int, margin: Margin, band: int, lanes: int) -> tuple[int, ...]:
+        (rows, columns), reach = margin, self.reach
+        left = (reach - columns) // lanes * lanes
+        return function, operands, rows, rows + band, reach - rows, rows - reach, left, columns - reach, 0
+
+    def _run(self, floats: NDArray, labels: NDArray, out: NDArray, timed: bool) -> NDArray:
+        """Each stretch's rows are copied into the block, go through the stages, and are copied out."""
+        (height, width), reach = labels.shape, self.reach
+        given = [floats, labels] if floats.ndim == 2 else [*floats, labels]
+        shapes = [plane.shape for plane in (*given, *out)]
+        if (
+            width > STRIDE
+            or (len(given), len(out)) != (len(self._inputs), len(self._outputs))
+            or set(shapes) != {labels.shape}
+        ):
             raise ValueError("the tile does not fit the stream")
-        tile = _rows_of(floats, np.float32), _rows_of(labels, np.uint8), _rows_of(out, np.float32)
         block = empty((self._rows + height + 1, STRIDE))
+        copies = [bound(_COPY, [plane, block[row:]]) for plane, row in zip(given, self._inputs, strict=True)]
+        copies += [bound(_COPY, [block[row:], plane]) for plane, row in zip(out, self._outputs, strict=True)]
+        margins = [(reach, reach)] * len(given) + [(0, 0)] * len(out)
+        ends = [
+            self._call(loop.address, table.ctypes.data, margin, STRETCH, 1)
+            for (loop, table), margin in zip(copies, margins, strict=True)
+        ]
+
         addresses = self._addresses + self._in_block * block.ctypes.data
-        _stream(self._schedule, self._legs, addresses, block, self._ends, self.reach, height, width, *tile, ticks)
+        calls = np.insert(np.array(ends, CALL), len(given), self._calls)
+        stages = calls[len(given) : -len(out)]
+        stages["operands"] += addresses.ctypes.data
+        calls["stop"] += height
+        calls["right"] += width
+        make_calls(calls, range(-reach, height - reach, STRETCH), timed)
+        return stages
 
 
 def _needs(stages: list[Stage], outputs: Sequence[Plane]) -> tuple[dict[Plane, Margin], dict[Plane, int]]:
@@ -126,86 +152,3 @@ def _windows(legs: list[list[Stage]], ends: list[Plane]) -> Iterator[tuple[Plane
     for leg in legs:
         inner = [plane for stage in leg for plane in stage.outputs if plane not in passed_on]
         yield from ((plane, STRETCH if plane is inner[-1] else BAND) for plane in inner)
-
-
-def _rows_of(array: NDArray, dtype: type) -> tuple[int, int, int]:
-    """The address and the steps to the next plane and row, so one compiled loop serves windows and arrays alike."""
-    if array.dtype != dtype or array.strides[-1] != array.itemsize:
-        raise ValueError(f"rows must be contiguous, and of {dtype.__name__}")
-    return array.ctypes.data, array.strides[0], array.strides[-2]
-
-
-@jit
-def _stream(
-    schedule: NDArray,
-    legs: NDArray,
-    addresses: NDArray,
-    block: NDArray,
-    ends: tuple[NDArray, ...],
-    reach: int,
-    height: int,
-    width: int,
-    floats: tuple[int, int, int],
-    labels: tuple[int, int, int],
-    out: tuple[int, int, int],
-    ticks: NDArray,
-) -> None:
-    inputs, outputs = ends
-    for start in range(-reach, height - reach, STRETCH):
-        stop = min(start + STRETCH, height - reach)
-        for row in range(start + reach, stop + reach):
-            for plane in range(len(inputs) - 1):
-                _copy(_row(floats, plane, row, width, np.float32), block[inputs[plane] + row])
-            _copy(_row(labels, 0, row, width, np.uint8), block[inputs[-1] + row])
-        for leg in range(len(legs) - 1):
-            for step in range(start, stop, BAND):
-                for stage in range(legs[leg], legs[leg + 1]):
-                    function, first, rows, columns, lanes = schedule[stage]
-                    top, bottom = max(step + rows, reach - rows), min(step + BAND, stop) + rows
-                    left, right = (reach - columns) // lanes * lanes, width - reach + columns
-                    started = _clock() if len(ticks) else 0
-                    _call(function, np.int64(addresses.ctypes.data) + 8 * first, top, bottom, left, right)
-                    if len(ticks):
-                        ticks[stage] += _clock() - started
-        for row in range(max(start, reach), stop):
-            for plane in range(len(outputs)):
-                target = _row(out, plane, row, width, np.float32)
-                _copy(block[outputs[plane] + row, reach : width - reach], target[reach:])
-
-
-@jit
-def _row(array: tuple[int, int, int], plane: int, row: int, width: int, dtype: Any) -> NDArray:
-    address, next_plane, next_row = array
-    return carray(_pointer(address + plane * next_plane + row * next_row), width, dtype)
-
-
-@jit
-def _copy(source: NDArray, target: NDArray) -> None:
-    for column in range(len(source)):
-        target[column] = source[column]
-
-
-@intrinsic
-def _pointer(_: Any, address: Any) -> Any:
-    def emit(_context: Any, builder: ir.IRBuilder, _signature: Any, args: Any) -> ir.Value:
-        return builder.inttoptr(args[0], ir.IntType(8).as_pointer())
-
-    return types.voidptr(types.int64), emit
-
-
-@intrinsic
-def _call(_: Any, function: Any, operands: Any, top: Any, bottom: Any, left: Any, right: Any) -> Any:
-    def emit(_context: Any, builder: ir.IRBuilder, _signature: Any, args: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 5)
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
-
-    return types.void(*[types.int64] * 6), emit
-
-
-@intrinsic
-def _clock(_: Any) -> Any:
-    def emit(_context: Any, builder: ir.IRBuilder, _signature: Any, _args: Any) -> ir.Value:
-        counter = builder.module.declare_intrinsic("llvm.readcyclecounter", fnty=ir.FunctionType(ir.IntType(64), []))
-        return builder.call(counter, [])
-
-    return types.int64(), emit

@@ -6,9 +6,9 @@ from itertools import product
 
 from llvmlite import ir
 
-from emdm.simd.jit import has_feature
+from emdm.simd.native import has_feature
 
-F32, I8, I16, I32, I64 = ir.FloatType(), ir.IntType(8), ir.IntType(16), ir.IntType(32), ir.IntType(64)
+F32, I8, I16, I32 = ir.FloatType(), ir.IntType(8), ir.IntType(16), ir.IntType(32)
 FLAGS = ("contract", "nsz")  # fused multiply-adds, but no reordering and no approximate division
 MANTISSA_BITS = 23
 

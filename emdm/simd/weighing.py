@@ -6,7 +6,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from emdm.simd.vectors import F32, I64, Vectors
+from emdm.simd.native import I64
+from emdm.simd.vectors import F32, Vectors
 
 LANES = 8
 

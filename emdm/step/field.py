@@ -1,11 +1,11 @@
 """A smooth function of a pixel's place, worked out on a coarse grid and interpolated from there."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.simd.jit import jit
 from emdm.simd.scratch import empty
 from emdm.step.window import Floats, Window
 
@@ -28,27 +28,12 @@ class Field:
 
     def over(self, window: Window) -> Floats:
         """(values, rows, columns)."""
-        values = empty((len(self.nodes), *window.shape))
-        top, left = (place % self._spacing for place in window.corner)
-        _interpolate(np.array(self.around(window), order="C"), self._spacing, top, left, values)
+        values, nodes, spacing = empty((len(self.nodes), *window.shape)), self.around(window), self._spacing
+        (above, down), (before, across) = (np.divmod(np.arange(x.start, x.stop), spacing) for x in window)
+        left, right = (nodes.take(before - before[0] + n, axis=2) for n in (0, 1))
+        lines = left + (right - left) * (across / spacing).astype(np.float32)  # the rows of nodes, at every column
+        shares = (down / spacing).astype(np.float32)[:, None]
+        for n, (first, stop) in enumerate(pairwise([0, *(np.flatnonzero(np.diff(above)) + 1), len(above)])):
+            band = np.multiply(lines[:, n + 1, None] - lines[:, n, None], shares[first:stop], out=values[:, first:stop])
+            band += lines[:, n, None]
         return values
-
-
-@jit
-def _interpolate(nodes: Floats, spacing: int, top: int, left: int, values: Floats) -> None:
-    planes, rows, columns = values.shape
-    lines, per_spacing = np.empty((2, columns), np.float32), np.float32(1 / spacing)
-    for plane in range(planes):
-        for row in range(rows):
-            above, down = divmod(top + row, spacing)
-            if row == 0 or down == 0:  # the rows of nodes above and below, at every column
-                for column in range(columns):
-                    before, across = divmod(left + column, spacing)
-                    for line in range(2):
-                        first, second = nodes[plane, above + line, before], nodes[plane, above + line, before + 1]
-                        lines[line, column] = first + (second - first) * (across / spacing)
-            share = np.float32(down) * per_spacing
-            for column in range(columns):
-                # In double precision this is exact, so it does not matter which columns are left to a scalar loop.
-                rise = np.float64(lines[1, column] - lines[0, column]) * share
-                values[plane, row, column] = lines[0, column] + rise

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache, partial
+from functools import cache
 from importlib import import_module
 from typing import TypeVar
 
 from emdm.batch.decoder import SpawnedDecoder
 from emdm.batch.job import Job, Report
 from emdm.batch.run.conversion import Conversion
+from emdm.settings import Settings
 
 Item = TypeVar("Item")
 
 
 def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Iterator[Report]:
     """The caller's thread does nothing but wait, and so hears Ctrl-C at once."""
-    warm_up, writer = cache(partial(_warm_up, watched)), ThreadPoolExecutor(1)
+    warm_up, writer = cache(lambda: _warm_up(jobs[0].recipe.settings, watched)), ThreadPoolExecutor(1)
 
     def prepared(job: Job) -> Conversion:
         conversion = Conversion(job)
@@ -34,12 +35,15 @@ def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Ite
     return (written.result() for written in _one_ahead(map(painted, _one_ahead(map(prepared, jobs)))))
 
 
-def _warm_up(watched: bool) -> None:
-    """Import all that developing needs, numba above all, while the first file is being decoded."""
-    for module in "develop", "sensor.levels", "em.solver", "render.curve":
-        import_module(f"emdm.{module}")
+def _warm_up(settings: Settings, watched: bool) -> None:
+    """Import all that developing needs, while the first file is being decoded."""
+    from emdm.develop.steps import modules
+    from emdm.simd.cache import announce_compiling
+
     if watched:
-        import_module("emdm.simd.jit").announce_compiling()
+        announce_compiling()
+    list(modules(settings))
+    import_module("emdm.em.solver")
 
 
 def _one_ahead(stream: Iterator[Item]) -> Iterator[Item]:

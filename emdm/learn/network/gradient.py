@@ -63,7 +63,11 @@ class Gradient:
 
     def _detour(self, x: Floats) -> tuple[Floats, Backward]:
         network, sums = self._network, self._sums
-        layers = [partial(_map, network.down, sums.down), *self._coarse, partial(_map, network.up, sums.up)]
+        layers: list[Layer] = [
+            partial(_map, network.down, sums.down),
+            *self._coarse,
+            partial(_map, network.up, sums.up),
+        ]
         change, backward = _in_turn(layers, merged(x))
         return x + parted(change), lambda d_out: d_out + parted(backward(merged(d_out)))
 

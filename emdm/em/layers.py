@@ -15,6 +15,7 @@ from emdm.simd.jit import jit
 F = np.float32
 STEP = F(1 / 256)  # to which a convolution's inputs are rounded; they end at ±32
 WIDEST = F(6)  # a gate opens no further, so that no block can square a large number
+WILD = F(32)  # training keeps a cell's numbers well below this
 
 Block = tuple[Filters, Floats, Floats]
 
@@ -30,9 +31,9 @@ class Layers:
     def answers(self, bands: Iterable[Floats]) -> Iterator[Floats]:
         """For each band of cells, from the top down. A layer holds two bands, however tall the picture is."""
         half = len(self._fine) // 2
-        bands = reduce(_through_block, self._fine[:half], _convolved(bands, self._first))
+        bands = _through_blocks(_convolved(bands, self._first), self._fine[:half])
         bands = self._detour(bands) if self._coarse else bands
-        return _convolved(reduce(_through_block, self._fine[half:], bands), self._last)
+        return _convolved(map(_trusted, _through_blocks(bands, self._fine[half:])), self._last)
 
     def _detour(self, bands: Iterable[Floats]) -> Iterator[Floats]:
         waiting = deque[Floats]()
@@ -41,8 +42,7 @@ class Layers:
             waiting.append(band)
             return mapped(merged(band), self._down)
 
-        bands = map(shrunk, bands)
-        for coarse in reduce(_through_block, self._coarse, bands):
+        for coarse in _through_blocks(map(shrunk, bands), self._coarse):
             band = waiting.popleft()
             band += parted(mapped(coarse, self._up))
             yield band
@@ -69,6 +69,10 @@ def mapped(x: Floats, matrix: Floats) -> Floats:
 def _convolved(bands: Iterable[Floats], filters: Filters) -> Iterator[Floats]:
     for _, given in _framed(bands):
         yield np.multiply(convolve(given, filters.spectra), STEP * filters.unit, dtype=F)
+
+
+def _through_blocks(bands: Iterable[Floats], blocks: Iterable[Block]) -> Iterable[Floats]:
+    return reduce(_through_block, blocks, bands)
 
 
 def _through_block(bands: Iterable[Floats], block: Block) -> Iterable[Floats]:
@@ -99,6 +103,20 @@ def _rounded(rows: Floats, frame: int) -> NDArray[np.int16]:
         for k in range(len(source)):
             target[k] = np.int32(np.rint(min(max(source[k] / STEP, F(-LARGEST)), F(LARGEST))))
     return out
+
+
+@jit
+def _trusted(band: Floats) -> Floats:
+    """Silence the cells whose numbers have run away, on a picture unlike any in training. There the forests stand."""
+    for cell in band.reshape(-1, band.shape[2]):
+        wild = 0
+        for n in range(len(cell)):
+            wild += abs(cell[n]) > WILD
+        if wild:
+            trust = max(F(2) - max(cell.max(), -cell.min()) / WILD, F(0))
+            for n in range(len(cell)):
+                cell[n] *= trust
+    return band
 
 
 def flat(x: NDArray) -> NDArray:

@@ -14,7 +14,7 @@ from emdm.models.forest import ForestModel
 from emdm.simd.kernel import Buffer, kernel
 from emdm.simd.stream import STRIDE, Stream
 
-FEWEST_ROWS, ROWS_PER_REACH = 896, 27  # of a tile: taller ones waste less on their overlap, and take more memory
+FEWEST_ROWS, ROWS_PER_REACH = 1100, 27  # of a tile: taller ones waste less on their overlap, and take more memory
 
 
 class ForestSolver:

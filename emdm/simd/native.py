@@ -19,7 +19,7 @@ from llvmlite import binding, ir
 from emdm.simd.cache import compiling_starts, kept
 
 I64 = ir.IntType(64)
-FUNCTION = ir.FunctionType(ir.VoidType(), [I64] * 5)  # every function takes an address and four numbers
+SIGNATURE = ir.FunctionType(ir.VoidType(), [I64] * 5)  # every function takes an address and four numbers
 
 _C_FUNCTION = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 5)
 _GENERATORS = "native", "vectors", "codegen", "pointwise", "calls"  # the modules that decide on the instructions
@@ -104,7 +104,7 @@ def _compiled(symbol: str, emit: Callable[..., None]) -> bytes:
     compiling_starts()
     machine, source = _machine(), ir.Module()
     source.triple, source.data_layout = machine.triple, str(machine.target_data)
-    function = ir.Function(source, FUNCTION, symbol)
+    function = ir.Function(source, SIGNATURE, symbol)
     emit(builder := ir.IRBuilder(function.append_basic_block()), *function.args)
     builder.ret_void()
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -21,8 +20,9 @@ ELEMENTS = {"f": F32, "H": I16, "B": I8}  # by NumPy's letters: float32, uint16 
 def pointwise(formula: Callable[..., Sequence[Plane]]) -> Callable[..., None]:
     """Make `formula(*arguments)` a function `(*arguments, out)` of arrays.
 
-    An array of two dimensions is a plane, and one of one dimension a list of floats. Anything else is a constant.
-    `out` is (rows, columns, results). If it holds whole numbers, the results must fit, and are rounded down.
+    An array of two dimensions is a plane, or one row that stands for all. One of one dimension is a list of floats,
+    and anything else a constant. `out` is (rows, columns, results).
+    If it holds whole numbers, the results must fit, and are rounded down.
     """
     staged = kernel(formula)
 
@@ -33,30 +33,35 @@ def pointwise(formula: Callable[..., Sequence[Plane]]) -> Callable[..., None]:
             if not isinstance(x, np.ndarray):
                 return x
             if x.ndim == 1:
-                return parameters(x)
-            arrays[plane := Buffer()] = np.broadcast_to(x, out.shape[:2])
+                return parameters(x.astype(np.float32, copy=False))
+            if x.shape[0] not in (1, len(out)) or x.shape[1:] != out.shape[1:2]:
+                raise ValueError("a plane does not fit the output")
+            arrays[plane := Buffer()] = x
             return plane
 
         stage = staged(*map(given, arguments))[0].stage  # type: ignore[attr-defined]
-        operands = [x.array[x.index :, None] if isinstance(x, Parameter) else arrays[x] for x in stage.inputs]
-        loop, table = bound(stage.kernel, [*operands, out])
-        loop.call(table.ctypes.data, 0, len(out), 0, out.shape[1])
+        if len(stage.outputs) != out.shape[2]:
+            raise ValueError("the results do not fit the output")
+        arrays[result := Buffer()] = out
+        addresses, steps, types = zip(*(_place(arrays.get(x, x)) for x in (*stage.inputs, result)), strict=True)
+        operands, loop = np.array(addresses + steps, np.int64), compiled_for_arrays(stage.kernel, "".join(types))
+        loop.call(operands.ctypes.data, 0, len(out), 0, out.shape[1])
 
     return run
 
 
-def bound(body: Kernel, arrays: Sequence[NDArray]) -> tuple[Native, NDArray[np.int64]]:
-    """The loop for these inputs and this output, and its operands: their addresses, and then their row steps."""
-    if any(x.dtype.char not in ELEMENTS or not x.dtype.isnative or not x[:1].flags.c_contiguous for x in arrays):
+def _place(x: Any) -> tuple[int, int, str]:
+    """The address of a parameter or an array, the step to its next row, and its type."""
+    if isinstance(x, Parameter):
+        return x.address, 0, "f"
+    if x.dtype.char not in ELEMENTS or not x.dtype.isnative or not x[:1].flags.c_contiguous:
         raise ValueError("rows must be contiguous, and of float32, uint16 or uint8")
-    if prod(arrays[-1].shape[2:]) != len(body.stores):
-        raise ValueError("the output has no place for each result")
-    table = np.array([*(x.ctypes.data for x in arrays), *(x.strides[0] for x in arrays)], np.int64)
-    return _compiled(body, "".join(x.dtype.char for x in arrays)), table
+    return x.ctypes.data, x.strides[0] if len(x) > 1 else 0, x.dtype.char
 
 
 @cache
-def _compiled(body: Kernel, types: str) -> Native:
+def compiled_for_arrays(body: Kernel, types: str) -> Native:
+    """Its operands are the addresses of the inputs and of the one output, and then the steps to their next rows."""
     return native(
         body.name, (facts_of(body), types), lambda builder, *args: _ArrayLoop(builder, body, types).emit(*args)
     )

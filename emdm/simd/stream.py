@@ -9,19 +9,19 @@ A long chain's windows do not fit there all at once. So it is cut into legs, whi
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.simd.calls import CALL, make_calls
+from emdm.simd.calls import BOTTOM, OPERANDS, RIGHT, STOP, TICKS, TOP, Call, make_calls
 from emdm.simd.codegen import compiled
 from emdm.simd.kernel import Kernel, Parameter, Stage, stages_of
+from emdm.simd.native import Native
 from emdm.simd.plane import Plane, node
-from emdm.simd.pointwise import bound
+from emdm.simd.pointwise import compiled_for_arrays
 from emdm.simd.scratch import empty
 
-STRIDE = 16 * 63  # floats per row; an odd number of cache lines keeps rows out of one another's cache sets
+STRIDE = 16 * 65  # floats per row; an odd number of cache lines keeps rows out of one another's cache sets
 BAND = 3  # rows per step; more would save calls, and fall out of the cache
 STRETCH = 32 * BAND  # rows that one leg runs before the next has its turn
 
@@ -53,25 +53,16 @@ class Stream:
             lead = margins[plane][0]
             origins[plane] = self._rows - oldest.get(plane, lead)
             self._rows = origins[plane] + lead + room
-        self._inputs, self._outputs = ([origins[plane] for plane in planes] for planes in (inputs, outputs))
+        self._inputs, self._outputs = (
+            [4 * STRIDE * origins[plane] for plane in planes] for planes in (inputs, outputs)
+        )
 
         operands = [operand for stage in stages for operand in stage.operands]
         self._in_block = np.array([not isinstance(operand, Parameter) for operand in operands])
         self._addresses = np.array(
             [p.address if isinstance(p, Parameter) else 4 * STRIDE * origins.get(p, 0) for p in operands], np.int64
         )
-        # One stretch's calls, for a tile of no size and operands at address 0. `_run` adds what they really are.
-        offsets = accumulate((self._addresses.itemsize * len(stage.operands) for stage in stages), initial=0)
-        calls = {
-            stage: self._call(
-                compiled(stage.kernel, STRIDE).address, offset, margins[stage.outputs[0]], BAND, stage.kernel.lanes
-            )
-            for stage, offset in zip(stages, offsets, strict=False)
-        }
-        turns = [(stage, step) for leg in legs for step in range(0, STRETCH, BAND) for stage in leg]
-        self._turns, self._calls = [stage for stage, _ in turns], np.array([calls[stage] for stage, _ in turns], CALL)
-        for edge in "top", "bottom":
-            self._calls[edge] += [step for _, step in turns]
+        self._plan(legs, margins)
 
     def run(self, floats: NDArray[np.float32], labels: NDArray[np.uint8], out: NDArray[np.float32]) -> None:
         """Fill `out` (planes, rows, columns), except within `reach` of its edge. A tile is at most STRIDE wide."""
@@ -79,44 +70,55 @@ class Stream:
 
     def profile(self, floats: NDArray[np.float32], labels: NDArray[np.uint8], out: NDArray[np.float32]) -> Counter[str]:
         """Run, and count the processor's clock ticks in each kernel."""
-        totals = Counter[str]()
-        for stage, ticks in zip(self._turns, self._run(floats, labels, out, timed=True)["ticks"].tolist(), strict=True):
-            totals[stage.kernel.name] += ticks
+        totals, ticks = Counter[str](), self._run(floats, labels, out, timed=True)[len(self._inputs) :, TICKS].tolist()
+        for stage, count in zip(self._turns, ticks, strict=False):
+            totals[stage.kernel.name] += count
         return totals
 
-    def _call(self, function: int, operands: int, margin: Margin, band: int, lanes: int) -> tuple[int, ...]:
-        (rows, columns), reach = margin, self.reach
-        left = (reach - columns) // lanes * lanes
-        return function, operands, rows, rows + band, reach - rows, rows - reach, left, columns - reach, 0
+    def _plan(self, legs: list[list[Stage]], margins: dict[Plane, Margin]) -> None:
+        """One stretch's calls: copy its rows into the block, run the stages, and copy the outputs out.
+
+        They are for a tile of no size, and count addresses from the start of a table. `_run` adds the real ones.
+        """
+        reach, calls, offset = self.reach, {}, 0
+
+        def call(loop: Native, operands: int, margin: Margin, band: int, lanes: int) -> Call:
+            nonlocal offset
+            (rows, columns), offset = margin, offset + 8 * operands
+            limits = reach - rows, rows - reach, (reach - columns) // lanes * lanes, columns - reach
+            return Call(loop.address, offset - 8 * operands, rows, rows + band, *limits)
+
+        for stage in self._stages:
+            loop, margin = compiled(stage.kernel, STRIDE), margins[stage.outputs[0]]
+            calls[stage] = call(loop, len(stage.operands), margin, BAND, stage.kernel.lanes)
+        types = ["ff"] * (len(self._inputs) - 1) + ["Bf"]
+        before = [call(compiled_for_arrays(_COPY, pair), 4, (reach, reach), STRETCH, 1) for pair in types]
+        after = [call(compiled_for_arrays(_COPY, "ff"), 4, (0, 0), STRETCH, 1) for _ in self._outputs]
+        turns = [(stage, step) for leg in legs for step in range(0, STRETCH, BAND) for stage in leg]
+        self._turns = [stage for stage, _ in turns]
+        self._calls = np.array([*before, *(calls[stage] for stage in self._turns), *after], np.int64)
+        self._calls[len(before) : -len(after), TOP : BOTTOM + 1] += np.array([step for _, step in turns])[:, None]
 
     def _run(self, floats: NDArray, labels: NDArray, out: NDArray, timed: bool) -> NDArray:
-        """Each stretch's rows are copied into the block, go through the stages, and are copied out."""
-        (height, width), reach = labels.shape, self.reach
-        given = [floats, labels] if floats.ndim == 2 else [*floats, labels]
-        shapes = [plane.shape for plane in (*given, *out)]
-        if (
-            width > STRIDE
-            or (len(given), len(out)) != (len(self._inputs), len(self._outputs))
-            or set(shapes) != {labels.shape}
-        ):
+        (height, width), inputs, outputs = labels.shape, len(self._inputs), len(self._outputs)
+        floats = floats[None] if floats.ndim == 2 else floats
+        if width > STRIDE or floats.shape != (inputs - 1, height, width) or out.shape != (outputs, height, width):
             raise ValueError("the tile does not fit the stream")
         block = empty((self._rows + height + 1, STRIDE))
-        copies = [bound(_COPY, [plane, block[row:]]) for plane, row in zip(given, self._inputs, strict=True)]
-        copies += [bound(_COPY, [block[row:], plane]) for plane, row in zip(out, self._outputs, strict=True)]
-        margins = [(reach, reach)] * len(given) + [(0, 0)] * len(out)
-        ends = [
-            self._call(loop.address, table.ctypes.data, margin, STRETCH, 1)
-            for (loop, table), margin in zip(copies, margins, strict=True)
+        start, given = block.ctypes.data, _rows_of(floats, np.float32) + _rows_of(labels[None], np.uint8)
+        copies = [
+            (first, start + origin, step, 4 * STRIDE) for (first, step), origin in zip(given, self._inputs, strict=True)
         ]
-
-        addresses = self._addresses + self._in_block * block.ctypes.data
-        calls = np.insert(np.array(ends, CALL), len(given), self._calls)
-        stages = calls[len(given) : -len(out)]
-        stages["operands"] += addresses.ctypes.data
-        calls["stop"] += height
-        calls["right"] += width
-        make_calls(calls, range(-reach, height - reach, STRETCH), timed)
-        return stages
+        copies += [
+            (start + origin, first, 4 * STRIDE, step)
+            for (first, step), origin in zip(_rows_of(out, np.float32), self._outputs, strict=True)
+        ]
+        operands, calls = np.append(self._addresses + self._in_block * start, copies), self._calls.copy()
+        calls[:, OPERANDS] += operands.ctypes.data
+        calls[:, STOP] += height
+        calls[:, RIGHT] += width
+        make_calls(calls, range(-self.reach, height - self.reach, STRETCH), timed)
+        return calls
 
 
 def _needs(stages: list[Stage], outputs: Sequence[Plane]) -> tuple[dict[Plane, Margin], dict[Plane, int]]:
@@ -152,3 +154,11 @@ def _windows(legs: list[list[Stage]], ends: list[Plane]) -> Iterator[tuple[Plane
     for leg in legs:
         inner = [plane for stage in leg for plane in stage.outputs if plane not in passed_on]
         yield from ((plane, STRETCH if plane is inner[-1] else BAND) for plane in inner)
+
+
+def _rows_of(planes: NDArray, dtype: type) -> list[tuple[int, int]]:
+    """Each plane's address, and the step to its next row."""
+    if planes.dtype != dtype or planes.strides[2] != planes.itemsize:
+        raise ValueError(f"rows must be contiguous, and of {dtype.__name__}")
+    first, (next_plane, next_row, _) = planes.ctypes.data, planes.strides
+    return [(first + n * next_plane, next_row) for n in range(len(planes))]

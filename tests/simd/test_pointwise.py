@@ -25,5 +25,5 @@ def test_it_fills_its_window_and_nothing_else(width, count, dtype):
 def test_arrays_that_it_would_misread_are_refused():
     good, out = np.ones((4, 4), "f4"), np.empty((4, 4, 1), "f4")
     for a, count in (good.T, 1), (good.astype("f8"), 1), (good.astype(">f4"), 1), (good[:3], 1), (good, 2):
-        with pytest.raises(ValueError, match=r"contiguous|broadcast|no place"):
+        with pytest.raises(ValueError, match=r"contiguous|not fit"):
             mixed(a, good, good[0], count, out=out)

@@ -16,6 +16,7 @@ from emdm.simd.jit import jit
 
 F = np.float32
 FLOOR = 3e-6  # of a crop's squared error, under the logarithm
+CALM, FINE = F(8), F(0.02)  # numbers beyond the first are fined, or an unusual picture could make them run away
 
 Backward = Callable[[Floats], Floats]  # from the gradient of a layer's output to that of its input
 Layer = Callable[[Floats], tuple[Floats, Backward]]
@@ -109,18 +110,29 @@ def _map(matrix: Floats, sums: Floats, x: Floats) -> tuple[Floats, Backward]:
 def _block(look: Layer, bias: Floats, d_bias: Floats, mix: Floats, d_mix: Floats, x: Floats) -> tuple[Floats, Backward]:
     seen, look_backward = look(x)
     change, mix_backward = _map(mix, d_mix, gated(flat(seen), F(1), bias).reshape(x.shape))
+    out = np.add(change, x, out=change)
 
     def backward(d_out: Floats) -> Floats:
+        _add_fine(flat(out), flat(d_out))
         d_x = look_backward(_gated_backward(flat(seen), bias, flat(mix_backward(d_out)), d_bias).reshape(seen.shape))
         return np.add(d_x, d_out, out=d_x)
 
-    return np.add(change, x, out=change), backward
+    return out, backward
 
 
 def _framed(x: Floats) -> Floats:
     out = np.zeros((len(x) + 2, x.shape[1] + 2, x.shape[2]), F)
     out[1:-1, 1:-1] = x
     return out
+
+
+@jit
+def _add_fine(x: Floats, d_x: Floats) -> None:
+    """Add the gradient of FINE times half the mean square of the excess."""
+    share = FINE / F(x.size)
+    for cell in range(len(x)):
+        for n in range(x.shape[1]):
+            d_x[cell, n] += share * (x[cell, n] - min(max(x[cell, n], -CALM), CALM))
 
 
 @jit

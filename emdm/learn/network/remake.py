@@ -12,7 +12,7 @@ from emdm.learn.variety import LUMA
 
 WARPED, UPRIGHT = 0.7, 0.4  # the share of the pictures that are sampled anew, and of those that are not turned
 FARTHEST = 1.6  # pixels of the old picture between two of the new
-SWAPPED, TINTED, BENT, STRIPED = 0.4, 0.35, 0.5, 0.12  # shares of the pictures
+SWAPPED, TINTED, LIT, BENT, STRIPED = 0.4, 0.35, 0.07, 0.5, 0.12  # shares of the pictures
 
 
 def part_of(whole: Floats, side: int, random: np.random.Generator) -> Floats:
@@ -38,6 +38,8 @@ def remade(picture: Floats, random: np.random.Generator) -> Floats:
         chroma = picture - luma
         chroma = np.cos(angle) * chroma + np.sin(angle) / 3**0.5 * (np.roll(chroma, 1, 0) - np.roll(chroma, -1, 0))
         picture = (luma + chroma - np.tensordot(LUMA, chroma, 1)).clip(0, 1)
+    if random.random() < LIT:  # by a lamp of nearly one colour
+        picture = picture * random.permutation([1, random.random() ** 2, 0.3 * random.random()])[:, None, None]
     if random.random() < BENT:
         picture = picture**2 ** random.uniform(-0.5, 0.5)
     if random.random() < STRIPED:

@@ -14,7 +14,7 @@ from emdm.simd.stream import STRIDE, Stream
 from emdm.step import Shot, Step, Tile, Window
 
 _CELLS = 192  # along the longer side. The shift is constant in each, and a hundredth of the corner's from the next
-_ROWS = 400  # at a time; more would waste less on their overlap, and take more memory
+_ROWS = 1200  # at a time; more would waste less on their overlap, and take more memory
 
 
 class Realign(Step):
@@ -45,8 +45,10 @@ class Realign(Step):
             for part, count in zip(tile.window, self._shifts.shape, strict=False)
         )
         inputs, out = Tile.empty(inner, 9).planes, Tile.empty(inner, 1)
-        inputs[0], inputs[1:] = tile.part(inner).planes[0], 0
-        file_samples(np.ascontiguousarray(tile.planes[0]), channels, self._shifts, rows, columns, inputs[1:])
+        inputs[0] = tile.part(inner).planes[0]
+        starts = np.flatnonzero(np.diff(columns, prepend=-1))
+        shifts, cuts = self._shifts.take(columns[starts], axis=1), np.append(starts, len(columns))
+        file_samples(np.ascontiguousarray(tile.planes[0]), channels, shifts, rows, cuts, inputs[1:])
         _stream().run(inputs, channels[inner.within(tile.window)], out.planes)
         return out.part(band)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.planes import ACROSS, AXES, DOWN, GREEN, Offset, around, bend, box, slope, toward
+from emdm.em.planes import ACROSS, AXES, DOWN, Offset, around, bend, box, slope, toward
 from emdm.simd.jit import jit
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, total
@@ -48,26 +48,32 @@ def curvature(x: Plane, d: Offset) -> Plane:
 def file_samples(
     mosaic: Floats, channels: NDArray[np.uint8], shifts: Floats, rows: NDArray, columns: NDArray, planes: Floats
 ) -> None:
-    """Write red's `Samples` and then blue's into zeroed planes, which lie in the middle of the mosaic.
+    """Write red's `Samples` and then blue's into planes, round which the mosaic has a margin of the longest shift.
 
-    The shift of the site (i, j) is `shifts[rows[i], columns[j], color]`.
+    The sites of row i, from `columns[j]` to `columns[j + 1]`, have the shifts `shifts[rows[i], j, color]`.
     """
     _, height, width = planes.shape
     margin = (len(rows) - height) // 2
     for row in range(len(rows)):
-        for column in range(len(columns)):
-            if channels[row, column] != GREEN:
-                color = channels[row, column] // 2
-                down, across = (
-                    shifts[rows[row], columns[column], color, 0],
-                    shifts[rows[row], columns[column], color, 1],
-                )
-                i, j = row - margin - int(np.rint(down)), column - margin - int(np.rint(across))
-                if 0 <= i < height and 0 <= j < width:
-                    planes[4 * color, i, j] = mosaic[row, column]
-                    planes[4 * color + 1, i, j] = 1
-                    planes[4 * color + 2, i, j] = np.rint(down) - down
-                    planes[4 * color + 3, i, j] = np.rint(across) - across
+        if row < height:  # just before its first sample can arrive, so that it is still in the cache then
+            for plane in range(len(planes)):
+                for column in range(width):
+                    planes[plane, row, column] = 0
+        for color in range(2):
+            if not (channels[row] == 2 * color).any():
+                continue
+            for cell in range(len(columns) - 1):
+                down, across = shifts[rows[row], cell, color, 0], shifts[rows[row], cell, color, 1]
+                i, left = row - margin - int(np.rint(down)), margin + int(np.rint(across))
+                if 0 <= i < height:
+                    down, across = np.rint(down) - down, np.rint(across) - across
+                    for column in range(max(columns[cell], left), min(columns[cell + 1], left + width)):
+                        if channels[row, np.uintp(column)] == 2 * color:
+                            j = np.uintp(column - left)
+                            planes[4 * color, i, j] = mosaic[row, np.uintp(column)]
+                            planes[4 * color + 1, i, j] = 1
+                            planes[4 * color + 2, i, j] = down
+                            planes[4 * color + 3, i, j] = across
 
 
 @kernel

@@ -24,6 +24,17 @@ def choose_solver(model: PathLike | models.Model, pattern: Pattern, noise: Noise
     return _made(model, pattern, noise)
 
 
+def warm_up() -> None:
+    """Trace the formulas that most models share. That needs no picture, and compiles nothing."""
+    from emdm.em.rounds import demosaic
+    from emdm.models.forest import ForestModel
+    from emdm.simd.kernel import Buffer
+
+    default = models.load("default")
+    assert isinstance(default, ForestModel)
+    demosaic(Buffer(), Buffer(), default.family, default.rounds)
+
+
 def _made(model: PathLike | models.Model, pattern: Pattern, noise: Noise | None) -> Solver:
     from emdm.models.forest import ForestModel
 

@@ -6,6 +6,7 @@ hides the time of decoding even for a single file.
 
 from __future__ import annotations
 
+import gc
 import mmap
 import os
 import pickle
@@ -18,6 +19,7 @@ import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from importlib import import_module
 from typing import Any, Self, TypeVar
 
 from emdm.errors import EmdmError, InputError
@@ -48,7 +50,7 @@ class Decoder:
 
 
 class SpawnedDecoder(Decoder):
-    """Calls them in a child, which starts on first use and again after a crash."""
+    """Calls them in a child, which starts on first use at the latest, and again after a crash."""
 
     def __init__(self) -> None:
         self._child: tuple[subprocess.Popen[bytes], socket.socket] | None = None
@@ -86,6 +88,12 @@ class SpawnedDecoder(Decoder):
             stack.callback(threads.shutdown, wait=False)  # Ctrl-C waits for nothing
             list(threads.map(lambda n: Decoder.for_each(decoders[n], visit, items[n::count]), range(count)))
 
+    def start(self) -> tuple[subprocess.Popen[bytes], socket.socket]:
+        if self._child is None or self._child[0].poll() is not None:
+            self.close()
+            self._child = _spawn()
+        return self._child
+
     def close(self) -> None:
         """End the child. It only ever reads, so it needs no notice."""
         child, self._child = self._child, None
@@ -97,10 +105,7 @@ class SpawnedDecoder(Decoder):
                 process.wait(0.5)
 
     def _exchange(self, function: Callable[..., Any], path: str, arguments: tuple[Any, ...]) -> list[Any]:
-        if self._child is None or self._child[0].poll() is not None:
-            self.close()
-            self._child = _spawn()
-        process, channel = self._child
+        process, channel = self.start()
         patience = PATIENCE
         with suppress(OSError, ValueError):
             patience += os.stat(path).st_size / 1e6  # noqa: PTH116
@@ -149,6 +154,8 @@ def _receive(channel: socket.socket, patience: float | None = None) -> list[Any]
     def exactly(size: int) -> bytearray | mmap.mmap:
         # A mapping is not zeroed first, and goes back to the system the moment that the mosaic is dropped.
         memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE) if size > 1 << 16 else bytearray(size)
+        with suppress(AttributeError, OSError):
+            memory.madvise(mmap.MADV_HUGEPAGE)  # type: ignore[union-attr]
         rest = memoryview(memory)
         while rest:
             if not (count := channel.recv_into(rest, 0, socket.MSG_WAITALL)):
@@ -181,6 +188,8 @@ def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
+    gc.set_threshold(100_000)  # imports make many objects, and no garbage
+    import_module("emdm.batch.reading")
     channel = socket.socket(fileno=0)
     with suppress(EOFError, OSError):
         while True:

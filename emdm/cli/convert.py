@@ -37,6 +37,10 @@ def command(inputs: tuple[str, ...], **flags: Any) -> None:
       emdm convert photo.NEF -o photo.tif
     """
     from emdm.batch.decoder import SpawnedDecoder
+
+    decoder = click.get_current_context().with_resource(SpawnedDecoder())
+    decoder.start()  # it gets ready while this process goes on importing
+
     from emdm.batch.plan import planned
     from emdm.batch.run.pipeline import run_here
     from emdm.cli.process import with_flat_memory
@@ -46,7 +50,7 @@ def command(inputs: tuple[str, ...], **flags: Any) -> None:
     policy = Policy.load(given(flags))
     if not (inputs or policy.get("files-from")):
         raise click.UsageError("Missing argument 'INPUT...'.")
-    with SpawnedDecoder() as decoder, planned(inputs, policy, decoder) as plan:
+    with planned(inputs, policy, decoder) as plan:
         plan.clear_leftovers()
         with closing(Reporter(policy, plan.jobs)) as reporter:
             for report in plan.settled:

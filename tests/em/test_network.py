@@ -85,6 +85,26 @@ def test_the_network_improves_on_its_forests(pattern, options):
     assert min(gains) > -0.1
 
 
+@pytest.mark.parametrize("pattern", ["RGGB", XTRANS])
+@pytest.mark.parametrize("options", NOISES)
+def test_light_of_one_pure_colour_does_not_upset_the_network(photo, pattern, options):
+    model, tints = models.load("best", Pattern(pattern).family), np.array([*np.eye(3), *(1 - np.eye(3))], np.float32)
+    parts = [np.vstack([photo[:60, :120], np.full((60, 120, 3), 0.5)]) * (x + 0.002) for x in tints]
+    scene = np.hstack(parts).astype(np.float32)
+    mosaic = noisy(sample(scene, pattern)) if options else sample(scene, pattern)
+    bare = replace(model, network=None, noise_network=None)
+    before, after = (np.hsplit(demosaic(mosaic, pattern, model=x, **options), len(parts)) for x in (bare, model))
+    assert (
+        min(score(truth, new) - score(truth, old) for truth, old, new in zip(parts, before, after, strict=True)) > -0.5
+    )
+
+
+def test_where_a_network_runs_away_the_forests_stand(photo):
+    model = models.load("best")
+    wild, bare = (replace(model, network=x) for x in (replace(model.network, mix=30 * model.network.mix), None))
+    assert_allclose(*(demosaic(sample(photo), model=x) for x in (wild, bare)), atol=1e-5)
+
+
 def test_the_solver_itself_keeps_every_sample(photo):
     solver, mosaic = choose_solver("best", Pattern("RGGB")), np.tile(sample(photo), (2, 2))
     rgb, inner = np.empty((3, *mosaic.shape), np.float32), np.s_[120:-120, 120:-120]

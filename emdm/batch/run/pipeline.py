@@ -11,14 +11,14 @@ from typing import TypeVar
 from emdm.batch.decoder import SpawnedDecoder
 from emdm.batch.job import Job, Report
 from emdm.batch.run.conversion import Conversion
-from emdm.settings import Settings
+from emdm.config.recipe import Recipe
 
 Item = TypeVar("Item")
 
 
 def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Iterator[Report]:
     """The caller's thread does nothing but wait, and so hears Ctrl-C at once."""
-    warm_up, writer = cache(lambda: _warm_up(jobs[0].recipe.settings, watched)), ThreadPoolExecutor(1)
+    warm_up, writer = cache(lambda: _warm_up(jobs[0].recipe, watched)), ThreadPoolExecutor(1)
 
     def prepared(job: Job) -> Conversion:
         conversion = Conversion(job)
@@ -35,15 +35,17 @@ def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Ite
     return (written.result() for written in _one_ahead(map(painted, _one_ahead(map(prepared, jobs)))))
 
 
-def _warm_up(settings: Settings, watched: bool) -> None:
-    """Import all that developing needs, while the first file is being decoded."""
+def _warm_up(recipe: Recipe, watched: bool) -> None:
+    """Do all that needs no file, while the first is being decoded."""
+    from emdm import solvers
     from emdm.develop.steps import modules
     from emdm.simd.cache import announce_compiling
 
     if watched:
         announce_compiling()
-    list(modules(settings))
-    import_module("emdm.em.solver")
+    list(modules(recipe.settings))
+    solvers.warm_up()
+    import_module(f"emdm.export.{recipe.encoding.format}")
 
 
 def _one_ahead(stream: Iterator[Item]) -> Iterator[Item]:

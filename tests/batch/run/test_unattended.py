@@ -129,6 +129,13 @@ def test_a_run_with_nothing_to_do_imports_nothing_heavy(raw, convert, processes)
         assert (result.returncode, imported & {"click", "numba", "scipy", "sklearn"}) == (0, {"click"})
 
 
+def test_a_plain_conversion_does_not_start_numba(raw, processes):
+    raw("a.dng")
+    result = processes.run("convert", "a.dng", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    imported = set(re.findall(r"\| +(\w+)", result.stderr))
+    assert (result.returncode, imported & {"llvmlite", "numba", "scipy"}) == (0, {"llvmlite"})
+
+
 def on_terminal(processes, *arguments):
     screen, terminal = pty.openpty()
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))

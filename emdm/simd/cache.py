@@ -50,8 +50,11 @@ def _places() -> Iterator[Path]:
     if named := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(named, "emdm")
     yield BESIDE_THE_SOURCE
+    from platformdirs import user_cache_path
+
     with suppress(RuntimeError):  # a service account may have no home
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "emdm")
+        if (own := user_cache_path("emdm")).is_absolute():
+            yield own
 
 
 @cache

@@ -8,10 +8,11 @@ and exact, so the blocks leave no trace in any bit.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from emdm.simd.blocks import product, transform
-from emdm.simd.jit import jit
+from emdm.simd.jit import inlined, jit
 
 LARGEST = 8191  # input; a term of its spectrum is a sum of four
 AT_ONCE = 8  # blocks, whose spectra stay in the cache
@@ -41,18 +42,25 @@ def convolve(x: NDArray[np.int16], spectra: NDArray[np.int32]) -> NDArray[np.int
     """The result lacks x's outermost rows and columns. Its own come in twos."""
     rows, columns, inputs, outputs = x.shape[0] - 2, x.shape[1] - 2, x.shape[2], spectra.shape[2]
     out = np.empty((rows, columns, outputs), np.int32)
-    given, made = np.zeros((AT_ONCE, 4, 4, inputs), np.int16), np.empty((AT_ONCE, 4, 4, outputs), np.int32)
-    a, b, c = given.view(np.int32).reshape(AT_ONCE, 16, -1), spectra.transpose(1, 0, 2), made.reshape(AT_ONCE, 16, -1)
+    # A seventeenth term, which is never used, keeps the blocks out of one another's cache sets.
+    pairs, sums = np.zeros((AT_ONCE, 17, inputs // 2), np.int32), np.empty((AT_ONCE, 17, outputs), np.int32)
+    given, made, by_term = _as_blocks(pairs.view(np.int16)), _as_blocks(sums), spectra.transpose(1, 0, 2)
     for top in range(0, rows, 2):
         for left in range(0, columns, 2 * AT_ONCE):
             blocks = range(min(AT_ONCE, (columns - left) // 2))
             for n in blocks:
                 _analyse(x[top:, left + 2 * n :], given[n])
             for term in range(16):
-                _multiply(a, b, c, term)
+                _multiply(pairs, by_term, sums, term)
             for n in blocks:
                 _synthesise(made[n], out[top:, left + 2 * n :])
     return out
+
+
+@inlined
+def _as_blocks(terms: NDArray) -> NDArray:
+    block, term, channel = terms.strides
+    return as_strided(terms, (AT_ONCE, 4, 4, terms.shape[2]), (block, 4 * term, term, channel))
 
 
 @jit

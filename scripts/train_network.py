@@ -1,5 +1,6 @@
 """Learn a network for a model's forests. docs/models.md says how, and scripts/train-models has the shipped ones."""
 
+import re
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,7 @@ from emdm.learn.collection import MATERIAL_EXTENSIONS
 from emdm.learn.network.lessons import Lesson, Lessons
 from emdm.learn.network.scenes import Scenes, kind_of
 from emdm.learn.network.trainer import RATE, Trainer, new_network
-from emdm.models.network import Network, Size
+from emdm.models.network import MOST_BLOCKS, WIDTHS, Network, Size
 from emdm.quality.metrics import cpsnr, srgb_encode
 from emdm.quality.pictures import find_pictures
 
@@ -32,7 +33,7 @@ SCORED = 30  # scenes
 @click.option("--rounds", type=int, help="Keep only this many of its plain rounds.")
 @click.option("--denoise", is_flag=True, help="Learn the network that follows the noise rounds.")
 @click.option("--start", help="The model whose network to go on from. Default: a new network.")
-@click.option("--size", default="6,32", help="Blocks and their width, then those of a detour. Default: 6,32.")
+@click.option("--size", default="6,32", show_default=True, help="Blocks and their width, and then those of a detour.")
 @click.option("--steps", type=int, required=True, help="In all, with those of the checkpoint.")
 @click.option("--rate", default=RATE, show_default=True)
 @click.option("--checkpoint", type=Path, required=True, help="Written every 1,000 steps, and gone on from.")
@@ -45,10 +46,7 @@ def main(
     model = replace(model, rounds=model.rounds[:rounds])
     if denoise and not model.noise_rounds:  # a copy, since the network suits no others
         model = replace(model, noise_rounds=models.load("default", family).noise_rounds)
-    network = getattr(models.load(start), role) or models.load(start).network if start else None
-    if start and network is None:
-        raise click.UsageError(f"{start} has no network to start from")
-    network = new_network(Size(*map(int, size.split(","))), np.random.default_rng(0), network)
+    network = first_network(size, start, role)
 
     paths, aside = [], []
     for folder in folders:
@@ -68,6 +66,23 @@ def main(
     record |= {"metric": "CPSNR", "before": round(before, 3), "after": round(after, 3), "earlier": model.record}
     with atomic_write(output, replace=True) as file:
         file.write(replace(model, record=record, **{role: trainer.network}).to_archive().to_bytes())
+
+
+def first_network(size_text: str, start: str | None, role: str) -> Network:
+    if (
+        not re.fullmatch(r"\d+,\d+(,\d+,\d+)?", size_text)
+        or not (size := Size(*map(int, size_text.split(",")))).is_possible
+    ):
+        raise click.UsageError(f"--size is 1 to {MOST_BLOCKS} blocks and a width in {WIDTHS}, once or twice")
+    earlier = None
+    if start:
+        earlier = getattr(model := models.load(start), role, None) or getattr(model, "network", None)
+        if earlier is None:
+            raise click.UsageError(f"{start} has no network to start from")
+    try:
+        return new_network(size, np.random.default_rng(0), earlier)
+    except (KeyError, ValueError):
+        raise click.UsageError(f"--size must have the widths of {start}'s network, and no fewer blocks") from None
 
 
 def score(lesson: Lesson, family: str, network: Network | None) -> float:

@@ -23,6 +23,11 @@ class Size(NamedTuple):
     coarse_blocks: int = 0
     coarse_width: int = 0
 
+    @property
+    def is_possible(self) -> bool:
+        parts = [self[:2], self[2:]] if any(self[2:]) else [self[:2]]
+        return all(0 < blocks <= MOST_BLOCKS and width in WIDTHS for blocks, width in parts)
+
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """Of each array in a network of this size. Filters are (3, 3, inputs, outputs)."""
         width, wide = self.width, self.coarse_width
@@ -58,15 +63,12 @@ class Network:
     @classmethod
     def from_archive(cls, archive: Archive, prefix: str) -> Network:
         """A file holds the weights as float16. Kernels check no bounds, so every size is checked here."""
-
-        def blocks_and_width(name: str) -> tuple[int, int]:
-            blocks, width, _ = archive.array(prefix + name, np.float16, (None, None, None)).shape
-            if not 0 < blocks <= MOST_BLOCKS or width not in WIDTHS:
-                raise DamagedError("a network has an impossible size")
-            return blocks, width
-
         has_detour = any(name.startswith(prefix + "coarse_") for name in archive.arrays)
-        size = Size(*blocks_and_width("mix"), *(blocks_and_width("coarse_mix") if has_detour else ()))
+        mixes = [
+            archive.array(prefix + name, np.float16, (None,) * 3) for name in ("mix", "coarse_mix")[: 1 + has_detour]
+        ]
+        if not (size := Size(*(length for mix in mixes for length in mix.shape[:2]))).is_possible:
+            raise DamagedError("a network has an impossible size")
         arrays = {name: archive.array(prefix + name, np.float16, shape) for name, shape in size.shapes().items()}
         if max(np.abs(array).max() for array in arrays.values()) > LARGEST_WEIGHT:
             raise DamagedError("a weight is out of range")

@@ -44,6 +44,13 @@ def test_a_model_of_format_2_scores_as_it_did(noise, decibels, change):
     assert cpsnr(demosaiced("forest-1.npz", noise), result) == pytest.approx(change, abs=0.1)
 
 
+def test_so_does_one_with_a_detour():
+    """Its plain network is that of the last, and the detour has random weights."""
+    result = demosaiced("forest-2-detour.npz", None)
+    assert cpsnr(TRUTH, result) == pytest.approx(39.82, abs=0.03)
+    assert cpsnr(demosaiced("forest-2.npz", None), result) == pytest.approx(59.14, abs=0.1)
+
+
 @pytest.mark.parametrize("extension", ["tif", "dng", "png", "jpg", "fits"])
 def test_an_output_with_the_first_stamp_is_still_known_for_our_own(tmp_path, extension):
     """Its source has changed since, so it is replaced, which nobody else's file would be."""

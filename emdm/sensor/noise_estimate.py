@@ -40,9 +40,9 @@ def measure_noise(mosaic: NDArray, pattern: Pattern, black: float = 0.0, white: 
     usable = intact > 0.6
     if usable.sum() < _FEWEST_PATCHES:
         return 0.0, 0.0
-    samples, means, intact = samples[usable], means[usable], intact[usable]
-    signal, quiet, busy = _split_energy(samples, means, membership)
-    return _fit_line(*_levels(signal, quiet / intact, busy / intact, intact))
+    samples, intact = samples[usable], intact[usable]
+    signals, quiet, busy = _split_energy(samples, membership)
+    return _fit_line(*_levels(signals, quiet / intact, busy / intact, intact))
 
 
 def _sample_patches(mosaic: NDArray, side: int) -> NDArray:
@@ -68,26 +68,31 @@ def _left_by_clipping(samples: NDArray, means: NDArray, membership: NDArray) -> 
     return (left * weights).sum(axis=1) / weights.sum(axis=1)
 
 
-def _split_energy(samples: NDArray, means: NDArray, membership: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """Each patch's signal, its mean square in the quiet directions, and that in the others."""
+def _split_energy(samples: NDArray, membership: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """The signals of each patch's upper and lower half, its mean square in the quiet directions, and that in the others."""
     detail_basis = np.linalg.svd(membership)[0][:, 3:]  # every direction but a flat colour's
     detail = samples @ detail_basis
     energy = np.einsum("ij,ij->i", detail, detail)
     directions = round(_QUIET_SHARE * detail.shape[1])
 
-    signal, quiet = np.empty((2, len(samples)))
+    halves = zip(np.hsplit(samples, 2), np.vsplit(membership, 2), strict=True)
+    means = np.array([half @ (sites / sites.sum(axis=0)) for half, sites in halves])
+
+    signals, quiet = np.empty((2, len(samples))), np.empty(len(samples))
     for teaching, measured in permutations((slice(0, None, 2), slice(1, None, 2))):
         shapes = detail[teaching] / np.sqrt(energy[teaching, None])  # or a few strong edges would decide
         quietest = np.linalg.eigh(shapes.T @ shapes)[1][:, :directions]
         quiet[measured] = np.square(detail[measured] @ quietest).sum(axis=1)
         # Each site adds its own noise, as far as the quiet directions lean on it.
-        signal[measured] = means[measured] @ (np.square(detail_basis @ quietest).mean(axis=1) @ membership)
-    return signal, quiet / directions, (energy - quiet) / (detail.shape[1] - directions)
+        signals[:, measured] = means[:, measured] @ (np.square(detail_basis @ quietest).mean(axis=1) @ membership)
+    return signals, quiet / directions, (energy - quiet) / (detail.shape[1] - directions)
 
 
-def _levels(signal: NDArray, quiet: NDArray, busy: NDArray, intact: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+def _levels(signals: NDArray, quiet: NDArray, busy: NDArray, intact: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     """At each brightness, the smooth patches' signal, their variance, and its likely relative error."""
-    groups = np.array_split(np.argsort(signal, kind="stable"), np.clip(len(signal) // 100, 1, _MOST_LEVELS))
+    # One half sorts and the other is measured. Sorted by its own noise, a shadow would pass for many brightnesses.
+    rank, signal = signals
+    groups = np.array_split(np.argsort(rank, kind="stable"), np.clip(len(signal) // 100, 1, _MOST_LEVELS))
     count = max(round(_SMOOTH_SHARE * len(groups[-1])), _FEWEST_PATCHES)
     smooth = np.array([group[np.argsort(busy[group], kind="stable")[:count]] for group in groups])
     variances = quiet[smooth].mean(axis=1) + 1e-30

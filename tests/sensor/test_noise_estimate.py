@@ -29,6 +29,12 @@ def test_noise_on_a_textured_photograph_is_found_within_a_tenth(pattern, scale):
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
+def test_photon_noise_in_a_very_dark_picture_is_not_taken_for_read_noise(pattern):
+    found = measure_noise(noisy(pattern.sample(np.tile(PHOTOGRAPH[:300, :444], (3, 3, 1)) / 32)), pattern)
+    assert sigma(found) == pytest.approx(sigma((GAIN, VARIANCE)), rel=0.1)
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
 def test_fur_is_not_noise(pattern):
     spread = sigma(measure_noise(pattern.sample(PHOTOGRAPH), pattern), 0.2)
     assert 255 * (SRGB_CURVE.encode(0.2 + spread) - SRGB_CURVE.encode(0.2)) < 1

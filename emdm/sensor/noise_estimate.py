@@ -69,7 +69,7 @@ def _left_by_clipping(samples: NDArray, means: NDArray, membership: NDArray) -> 
 
 
 def _split_energy(samples: NDArray, membership: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """The signals of each patch's upper and lower half, its mean square in the quiet directions, and that in the others."""
+    """The signals of each patch's two halves, its mean square in the quiet directions, and that in the others."""
     detail_basis = np.linalg.svd(membership)[0][:, 3:]  # every direction but a flat colour's
     detail = samples @ detail_basis
     energy = np.einsum("ij,ij->i", detail, detail)

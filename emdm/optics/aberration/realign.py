@@ -14,7 +14,7 @@ from emdm.simd.stream import STRIDE, Stream
 from emdm.step import Shot, Step, Tile, Window
 
 _CELLS = 192  # along the longer side. The shift is constant in each, and a hundredth of the corner's from the next
-_ROWS = 1200  # at a time; more would waste less on their overlap, and take more memory
+_ROWS = 600  # at a time; more would waste less on their overlap, and take more memory
 
 
 class Realign(Step):

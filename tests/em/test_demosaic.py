@@ -71,7 +71,8 @@ def test_neither_tiles_nor_jobs_leave_a_trace(photo, pattern, options):
     whole = demosaic(mosaic, pattern, jobs=2, **options)
     assert_array_equal(demosaic(mosaic, pattern, jobs=1, **options), whole)
 
-    top, left, margin = 301, 283, 120  # the crop holds the place where four tiles meet
+    # The crop holds the place where four tiles meet. Its first red site starts one of the network's coarse cells.
+    top, left, margin = 303, 281, 120
     crop = demosaic(mosaic[top:800, left:800], str(Pattern(pattern).shifted(top, left)), **options)
     assert_array_equal(crop[margin:-margin, margin:-margin], whole[top:800, left:800][margin:-margin, margin:-margin])
 

@@ -72,7 +72,7 @@ def test_a_photograph_comes_nearer_to_the_scene(camera, pattern, blur, gain, dec
     ("pattern", "gain"), [("RGGB", 1e-6), ("RGGB", 3e-3), (FAMILIES["quad"], 1e-4), ("gray", 1e-4)]
 )
 def test_a_flat_sky_gets_no_grainier(camera, pattern, gain, denoise):
-    capture = camera(np.full((150, 150, 3), (0.2, 0.3, 0.5)), gain=gain, pattern=pattern)
+    capture = camera(np.full((400, 400, 3), (0.2, 0.3, 0.5)), gain=gain, pattern=pattern)
     soft, sharp = (light(capture, sharpen=s, blur=0.8, denoise=denoise).std(axis=(0, 1)) for s in (0, 1))
     assert (sharp < 1.05 * soft).all()
 

@@ -64,10 +64,10 @@ class Network:
     def from_archive(cls, archive: Archive, prefix: str) -> Network:
         """A file holds the weights as float16. Kernels check no bounds, so every size is checked here."""
         has_detour = any(name.startswith(prefix + "coarse_") for name in archive.arrays)
-        mixes = [
-            archive.array(prefix + name, np.float16, (None,) * 3) for name in ("mix", "coarse_mix")[: 1 + has_detour]
-        ]
-        if not (size := Size(*(length for mix in mixes for length in mix.shape[:2]))).is_possible:
+        names = ["mix", "coarse_mix"] if has_detour else ["mix"]
+        mixes = [archive.array(prefix + name, np.float16, (None, None, None)) for name in names]
+        size = Size(*(length for mix in mixes for length in mix.shape[:2]))
+        if not size.is_possible or (has_detour and not size.coarse_blocks):
             raise DamagedError("a network has an impossible size")
         arrays = {name: archive.array(prefix + name, np.float16, shape) for name, shape in size.shapes().items()}
         if max(np.abs(array).max() for array in arrays.values()) > LARGEST_WEIGHT:

@@ -36,3 +36,10 @@ def test_impossible_networks_are_refused(tmp_path, size):
     for arrays in [*changes, *(weights(*size) for size in sizes)]:
         with pytest.raises(ModelError, match=r"bad\.npz: this model file is damaged"):
             emdm.load_model(saved(path, {"format": 2}, **arrays))
+
+
+def test_an_empty_detour_is_refused_and_not_left_out(tmp_path):
+    arrays = dict(np.load(models.shipped_path("best", "bayer")))
+    np.savez(tmp_path / "empty.npz", **arrays | {"network_plain_coarse_mix": np.zeros((0, 0, 0), np.float16)})
+    with pytest.raises(ModelError, match="impossible size"):
+        models.load(tmp_path / "empty.npz")

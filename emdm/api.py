@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from emdm import models
+from emdm.demosaicing import models
 from emdm.errors import PathLike
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def demosaic(
     -------
     (rows, columns, 3) float32 in the mosaic's own units, not clipped.
     """
-    from emdm.develop import arrays
+    from emdm.pipeline import arrays
 
     return arrays.demosaic(
         mosaic, pattern,

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 COLORS = "RGB"
+RED, GREEN, BLUE = range(3)
 
 # One phase of each family. Every shift of it, and of its transpose, belongs to the family too.
 FAMILIES = {

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 import emdm
+from emdm.demosaicing.models.paper import ATTRIBUTES, WINDOWS, Constants, PaperModel
+from emdm.demosaicing.paper.links import leaves
 from emdm.errors import InputError
 from emdm.learn.paper.patches import collect_patches, patch_error
 from emdm.learn.paper.tree import SCALES, Examples, fit_tree, judge
-from emdm.models.paper import ATTRIBUTES, WINDOWS, Constants, PaperModel
-from emdm.paper.links import leaves
 from emdm.quality.pictures import find_pictures
 
 FOLDS = 4

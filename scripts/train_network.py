@@ -9,17 +9,17 @@ from statistics import fmean
 import click
 import numpy as np
 
-from emdm import models
 from emdm.cfa import FAMILIES
-from emdm.em.network import NetworkRound
-from emdm.export.atomic import atomic_write
+from emdm.demosaicing import models
+from emdm.demosaicing.models.network import MOST_BLOCKS, WIDTHS, Network, Size
+from emdm.demosaicing.network.solver import NetworkRound
 from emdm.learn.collection import MATERIAL_EXTENSIONS
 from emdm.learn.network.lessons import Lesson, Lessons
 from emdm.learn.network.scenes import Scenes, kind_of
 from emdm.learn.network.trainer import RATE, Trainer, new_network
-from emdm.models.network import MOST_BLOCKS, WIDTHS, Network, Size
 from emdm.quality.metrics import cpsnr, srgb_encode
 from emdm.quality.pictures import find_pictures
+from emdm.system.atomic import atomic_write
 
 ONE_IN = 14  # of the pictures and Radiance files is set aside
 SCORED = 30  # scenes

@@ -29,7 +29,9 @@ def bilinear(monkeypatch):
     """Every model is a plain interpolation with small tiles, for tests of what happens before and after it."""
     from tests.synthetic import Bilinear
 
-    monkeypatch.setattr("emdm.solvers.choose_solver", lambda model, pattern, noise=None: Bilinear(pattern, noise))
+    monkeypatch.setattr(
+        "emdm.demosaicing.solvers.choose_solver", lambda model, pattern, noise=None: Bilinear(pattern, noise)
+    )
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from emdm.develop import develop
-from emdm.develop.steps import measure, until
+from emdm.pipeline import develop
+from emdm.pipeline.steps import measure, until
 from emdm.settings import Settings
 from tests.synthetic import (
     expose,

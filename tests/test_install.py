@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 
 import emdm
-from emdm.models import SHIPPED
+from emdm.demosaicing.models import SHIPPED
 
 ROOT = Path(emdm.__file__).parents[1]
 

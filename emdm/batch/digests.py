@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING
 
 from xxhash import xxh3_64, xxh3_64_digest
 
-from emdm import models
 from emdm.capture.extensions import HEADERLESS_EXTENSIONS, RAW_EXTENSIONS
 from emdm.cfa import FAMILY_NAMES
 from emdm.config.recipe import Recipe
+from emdm.demosaicing import models
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

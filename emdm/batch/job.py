@@ -16,8 +16,8 @@ from emdm.batch.stamps import own_stamp
 from emdm.config.recipe import Recipe
 from emdm.config.rules import Facts
 from emdm.errors import EmdmError, InputError
-from emdm.export.atomic import check_writable, is_stream
-from emdm.export.originals import Originals
+from emdm.system.atomic import check_writable, is_stream
+from emdm.system.originals import Originals
 
 STANDARD_INPUT = STANDARD_OUTPUT = "-"
 

@@ -43,8 +43,8 @@ def _from_header(path: str, overrides: Overrides) -> dict[str, Any]:
 
 def _from_pixels(path: str, overrides: Overrides, stated_noise: tuple[float, float] | None) -> dict[str, Any]:
     """Only after decoding does LibRaw know a camera's levels. The rest is what the steps of `convert` would measure."""
-    from emdm.develop.steps import measure, until
     from emdm.optics.blur import find_blur
+    from emdm.pipeline.steps import measure, until
     from emdm.sensor.noise import find_noise
 
     decoded = capture.read(path, overrides)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from emdm.capture.capture import Metadata, Triple
-from emdm.capture.color import D50, D65, Chromaticity, adaptation, xyz
+from emdm.color.spaces import D50, D65, Chromaticity, adaptation, xyz
 
 DAYLIGHT = 6504.0  # kelvin
 

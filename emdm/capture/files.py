@@ -79,7 +79,9 @@ def _opened(path: PathLike, overrides: Overrides) -> Iterator[Opened]:
 
 
 def _open(file: BinaryIO, path: str, length: int, overrides: Overrides) -> Opened:
-    from emdm.capture import bare, camera, dump, fits
+    from emdm.capture import bare
+    from emdm.capture.bare import dump, fits
+    from emdm.capture.libraw import camera
 
     start, extension = file.read(16), extension_of(path)
     size = None if overrides.size == "auto" else overrides.size
@@ -109,7 +111,9 @@ def _open(file: BinaryIO, path: str, length: int, overrides: Overrides) -> Opene
 
 def _open_tiff(file: BinaryIO, path: str, overrides: Overrides) -> Opened:
     """DNG and most makers' formats are TIFFs too. LibRaw would take a grey picture for a mosaic of its own choosing."""
-    from emdm.capture import bare, camera, dng, exif, tiff
+    from emdm.capture import bare, dng
+    from emdm.capture.libraw import camera
+    from emdm.formats import exif, tiff
 
     first, extension = tiff.first_directory(file), extension_of(path)
     if dng.VERSION in first:

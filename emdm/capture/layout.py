@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.tiff import Directory
 from emdm.cfa import Pattern
 from emdm.errors import UsageError
+from emdm.formats.tiff import Directory
 
 _PATTERN_SHAPE, _PATTERN, _PLANE_COLORS, _GRID = 33421, 33422, 50710, 50711
 _MOST_ASPECT = 8

@@ -8,11 +8,11 @@ from contextlib import contextmanager, suppress
 from datetime import datetime
 from typing import BinaryIO
 
-from emdm.capture import exif
 from emdm.capture.capture import Exif
 from emdm.capture.taken import time_taken
-from emdm.capture.tiff import Directory, first_directory
 from emdm.errors import InputError, PathLike
+from emdm.formats import exif
+from emdm.formats.tiff import Directory, first_directory
 
 HEAD = 4096
 LINE = re.compile(rb"emdm[12]:([\w.,:;=+/ -]{1,44}):([0-9a-f]{8})([0-9a-f]{8})")  # fits on one card of a FITS header

@@ -11,8 +11,8 @@ from emdm.capture.capture import Metadata, Triple
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from emdm.capture.color import ColorSpace, Curve
     from emdm.capture.lens import LensOpcode
+    from emdm.color.spaces import ColorSpace, Curve
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from io import BytesIO
 from typing import TYPE_CHECKING
 
-from emdm.capture import streams
+from emdm.formats import streams
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

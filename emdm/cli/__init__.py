@@ -59,7 +59,7 @@ class Commands(click.Group):
         """Without arguments, this is the program itself and owns the process."""
         if args or kwargs:
             return self.main(*args, **kwargs)
-        from emdm.cli.process import own_process
+        from emdm.system.process import own_process
 
         with own_process(INTERRUPTED):
             return self.main(prog_name="emdm", obj=OWNS_PROCESS)

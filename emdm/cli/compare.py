@@ -14,8 +14,8 @@ from emdm.cli.options import NOISE, PATH, PATTERN, Parsed, complain, convert_opt
 from emdm.config import values
 from emdm.config.options import OPTIONS
 from emdm.errors import EmdmError, UsageError
-from emdm.export.atomic import atomic_write, check_writable
 from emdm.settings import MOST_STOPS
+from emdm.system.atomic import atomic_write, check_writable
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -88,9 +88,9 @@ def command(
         raise UsageError("a sheet is written as PNG; end the name in .png", output)
     check_writable(output, [source])
 
-    from emdm import solvers
     from emdm.config.assets import resolved
     from emdm.config.recipe import Recipe
+    from emdm.demosaicing import solvers
     from emdm.quality.sheet import make_sheet
     from emdm.quality.sheet.opening import open_scene
     from emdm.render.look.preview import camera_picture
@@ -122,7 +122,7 @@ def command(
 
 
 def _noise_adder(noise: tuple[float, float] | None, seed: int) -> Callable[[NDArray], NDArray] | None:
-    from emdm.export.synthetic import add_noise
+    from emdm.export.dng.synthetic import add_noise
 
     return partial(add_noise, noise=noise, seed=seed) if noise else None
 

@@ -42,10 +42,10 @@ def command(inputs: tuple[str, ...], **flags: Any) -> None:
     decoder.start()  # it gets ready while this process goes on importing
 
     from emdm.batch.plan import planned
-    from emdm.batch.run.pipeline import run_here
-    from emdm.cli.process import with_flat_memory
+    from emdm.batch.run.local import run_here
     from emdm.cli.reporter import Reporter
     from emdm.config.policy import Policy
+    from emdm.system.process import with_flat_memory
 
     policy = Policy.load(given(flags))
     if not (inputs or policy.get("files-from")):

@@ -15,8 +15,8 @@ from emdm.cfa import Pattern
 from emdm.cli.methods import BASELINES, method_named
 from emdm.cli.options import NOISE, PATH, PATTERN, Parsed, complain, jobs_option, json_option, on_terminal, print_json
 from emdm.config.values import number
+from emdm.demosaicing.models import NAMES
 from emdm.errors import InputError, printable
-from emdm.models import NAMES
 
 if TYPE_CHECKING:
     from emdm.quality.evaluation import Score
@@ -62,7 +62,7 @@ def command(
     The scores are CPSNR in dB (higher is better) and S-CIELAB (lower is better), on the result rounded to 8-bit sRGB,
     less a border of 10 pixels. Models and ahd get linear light. The other baselines get the sRGB curve, as published.
     """
-    from emdm.export.synthetic import add_noise
+    from emdm.export.dng.synthetic import add_noise
     from emdm.quality.evaluation import evaluate, warm_up
     from emdm.quality.pictures import find_pictures
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from emdm.demosaicing.models import NAMES
 from emdm.errors import UsageError
-from emdm.models import NAMES
 
 if TYPE_CHECKING:
     from emdm.quality.methods import Method

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from emdm import models
 from emdm.cli.options import Parsed, json_option, print_json
+from emdm.demosaicing import models
 from emdm.errors import printable
 
 PURPOSES = {

@@ -13,9 +13,9 @@ from emdm.cli.options import NOISE, PATH, PATTERN, Parsed, complain
 from emdm.config.values import number
 from emdm.errors import EmdmError, OutputError, UsageError
 from emdm.export import send
-from emdm.export.atomic import atomic_write, check_writable, explained
-from emdm.export.originals import Originals
 from emdm.settings import MOST_BLUR, MOST_STOPS
+from emdm.system.atomic import atomic_write, check_writable, explained
+from emdm.system.originals import Originals
 
 MOST_ABERRATION = 20  # pixels
 
@@ -66,7 +66,7 @@ def command(
     Each sRGB picture becomes the 16-bit linear DNG that an ideal camera would record of it, so `emdm convert` gives
     its colours back. The options give that camera the faults of a real one.
     """
-    from emdm.export.synthetic import add_noise, mosaic_dng, through_lens
+    from emdm.export.dng.synthetic import add_noise, mosaic_dng, through_lens
     from emdm.quality.metrics import srgb_decode
     from emdm.quality.pictures import find_pictures, read_picture
 

@@ -8,7 +8,7 @@ import click
 from emdm.cli.options import PATH, Parsed
 from emdm.config.values import number
 from emdm.errors import UsageError
-from emdm.export.atomic import atomic_write, check_writable
+from emdm.system.atomic import atomic_write, check_writable
 
 FORMATS = ("png", "pdf", "svg")
 MOST_ROWS = 12
@@ -39,7 +39,7 @@ def command(output: str | None, sigmas: tuple[float, ...], beta: float, seed: in
     A chain of 256 sites has a textured brightness and patches of constant colour. Each site sees one of two channels,
     with noise. EM recovers both, by a Kalman filter and Viterbi's algorithm.
     """
-    from emdm.paper.figure import draw, run_trial
+    from emdm.demosaicing.paper.figure import draw, run_trial
 
     file_format = Path(output or "").suffix.lower().removeprefix(".")
     if output is not None:

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emdm import models
 from emdm.cli.options import PATH, PATTERN, Parsed, complain, jobs_option
 from emdm.config import values
+from emdm.demosaicing import models
 from emdm.errors import EmdmError, UsageError, printable
-from emdm.export.atomic import atomic_write, check_writable
+from emdm.system.atomic import atomic_write, check_writable
 from emdm.version import __version__
 
 if TYPE_CHECKING:
@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 
 
 def _size(text: str) -> Size:
+    from emdm.demosaicing.models.forest import DEPTHS, MOST_ROUNDS, MOST_SWEEPS, MOST_TREES
     from emdm.learn.boosting import Size
-    from emdm.models.forest import DEPTHS, MOST_ROUNDS, MOST_SWEEPS, MOST_TREES
 
     parts, limits = text.split(","), (MOST_ROUNDS, MOST_TREES, max(DEPTHS), MOST_SWEEPS)
     if len(parts) != 4 or not all(p.isdecimal() and 0 < int(p) <= most for p, most in zip(parts, limits, strict=True)):
@@ -56,9 +56,9 @@ def command(inputs: tuple[str, ...], output: str, credit: str | None, **options:
     Some of the material is set aside, and scored before and after. Ctrl-C keeps the best forest so far.
     """
     started = time.monotonic()
+    from emdm.demosaicing.models.paper import PaperModel
     from emdm.learn.collection import find_material
     from emdm.learn.course import Course
-    from emdm.models.paper import PaperModel
 
     course = Course(**options)
     if course.denoise and course.origin is None:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from emdm import models
 from emdm.config import values
+from emdm.demosaicing import models
 from emdm.errors import EmdmError, UsageError
 from emdm.settings import LOOK_NAMES
 
@@ -58,7 +58,7 @@ def resolved(name: str, value: Any, folder: Path = Path()) -> Any:
 
 
 def _frames(kind: str, path: Path) -> Asset:
-    from emdm.sensor.frames import list_frames
+    from emdm.sensor.calibration.frames import list_frames
 
     if not os.path.exists(path):  # noqa: PTH110 (a Path raises where it may not look)
         raise UsageError(f"no such file; give a {kind} frame, or a folder of them", path)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from emdm import models
 from emdm.capture.capture import PACKINGS
 from emdm.cfa import Pattern
 from emdm.config import values
 from emdm.config.presets import PRESETS
 from emdm.config.template import Template
+from emdm.demosaicing import models
 from emdm.errors import UsageError
 from emdm.export.formats import COMPRESSIONS, FORMATS, METADATA_MODES
 from emdm.settings import (

@@ -9,13 +9,14 @@ from itertools import accumulate
 import imagecodecs
 import numpy as np
 
-from emdm.capture.color import LINEAR
 from emdm.capture.picture import Picture
-from emdm.export import exif, icc, xmp
+from emdm.color.spaces import LINEAR
+from emdm.export import exif
 from emdm.export.bands import bands
-from emdm.export.boxes import box, full_box, header, split
 from emdm.export.formats import Encoding
 from emdm.export.stamp import Buffer, Unsealed
+from emdm.formats import icc, xmp
+from emdm.formats.bmff import box, full_box, header, split
 
 _SPEED = 8  # libavif's usual 6 takes three times as long, for a file a few percent smaller
 _LOSSLESS = 100

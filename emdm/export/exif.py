@@ -1,10 +1,10 @@
 """The source's EXIF, with the fields that describe the new file."""
 
 from emdm.capture.capture import Tag
-from emdm.capture.color import COLOR_SPACES
-from emdm.capture.exif import FOCAL_PLANE_RESOLUTIONS, FOCAL_PLANE_UNIT, PIXEL_DIMENSIONS
 from emdm.capture.picture import Picture
-from emdm.export.ifd import BYTE, FRACTIONS, UNDEFINED, Code, Directory, longs, rationals, serialize, shorts, text
+from emdm.color.spaces import COLOR_SPACES
+from emdm.formats.exif import FOCAL_PLANE_RESOLUTIONS, FOCAL_PLANE_UNIT, PIXEL_DIMENSIONS
+from emdm.formats.tiff.ifd import BYTE, FRACTIONS, UNDEFINED, Code, Directory, longs, rationals, serialize, shorts, text
 from emdm.version import __version__
 
 _SRGB, _UNCALIBRATED = 1, 0xFFFF

@@ -3,8 +3,8 @@
 import struct
 
 from emdm.capture.capture import Metadata
-from emdm.capture.iptc import APPLICATION_RECORD, MARKER, TWINS
-from emdm.capture.xmp import texts
+from emdm.formats.iptc import APPLICATION_RECORD, MARKER, TWINS
+from emdm.formats.xmp.reading import texts
 
 _ENVELOPE_RECORD, _CHARACTER_SET, _UTF8 = 1, 90, b"\x1b%G"
 _VERSION = b"\0\4"  # dataset 0 of each record

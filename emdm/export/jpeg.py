@@ -9,14 +9,15 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.embedded import JPEG_RESOURCES, JPEG_XMP
-from emdm.capture.iptc import RESOURCE
+from emdm.capture.annotations.embedded import JPEG_RESOURCES, JPEG_XMP
 from emdm.capture.picture import Picture
-from emdm.capture.xmp import Properties
-from emdm.export import exif, icc, iptc, xmp
+from emdm.export import exif, iptc
 from emdm.export.bands import as_painted, bands
 from emdm.export.formats import Encoding
 from emdm.export.stamp import Buffer, Unsealed
+from emdm.formats import icc, xmp
+from emdm.formats.iptc import RESOURCE
+from emdm.formats.xmp.reading import Properties
 
 _START, _END = b"\xff\xd8", b"\xff\xd9"
 _FRAME, _FIRST_RESTART, _SCAN, _RESTART_INTERVAL = 0xC0, 0xD0, 0xDA, 0xDD

@@ -11,12 +11,13 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.embedded import PNG_XMP
+from emdm.capture.annotations.embedded import PNG_XMP
 from emdm.capture.picture import Picture
-from emdm.export import exif, icc, xmp
+from emdm.export import exif
 from emdm.export.bands import as_painted, bands
 from emdm.export.formats import Encoding
 from emdm.export.stamp import Unsealed
+from emdm.formats import icc, xmp
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _GRAY, _RGB = 0, 2

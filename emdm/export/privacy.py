@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 
 from emdm.capture.capture import Exif, Metadata
-from emdm.capture.xmp import Array, Properties, Value
-from emdm.export import cards
+from emdm.export.fits import cards
+from emdm.formats.xmp.reading import Array, Properties, Value
 
 # Where the photograph was taken, what it shows, and the addresses of its creator and its licensors.
 _XMP_PLACE = re.compile(r"GPS|Location|City|State(?![a-z])|Province|Country|Region|Address|CiAdr|Postal|coverage")

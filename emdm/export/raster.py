@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.export.bands import Wait, as_painted, bands
-from emdm.export.ifd import Code, Directory, Offsets, longs, shorts
 from emdm.export.stamp import Buffer
+from emdm.formats.tiff.ifd import Code, Directory, Offsets, longs, shorts
 
 GRAY, RGB, YCBCR, CFA, LINEAR_RAW = 1, 2, 6, 32803, 34892  # values of Photometric
 COMPRESSION_CODES = {"none": 1, "lzw": 5, "jpeg": 7, "deflate": 8, "zstd": 50000}

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable
 
+from emdm.capture.annotations.embedded import IPTC_TAG, XMP_TAG
 from emdm.capture.capture import Tag
-from emdm.capture.embedded import IPTC_TAG, XMP_TAG
 from emdm.capture.picture import Picture
-from emdm.export import exif, icc, iptc, raster, xmp
+from emdm.export import exif, iptc, raster
 from emdm.export.formats import Encoding
-from emdm.export.ifd import BYTE, UNDEFINED, Code, Directory, longs, serialize
 from emdm.export.stamp import Buffer, Unsealed
+from emdm.formats import icc, xmp
+from emdm.formats.tiff.ifd import BYTE, UNDEFINED, Code, Directory, longs, serialize
 
 
 def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:

@@ -8,9 +8,10 @@ from PIL import Image
 
 from emdm.capture.picture import Picture
 from emdm.errors import OutputError
-from emdm.export import exif, icc, xmp
+from emdm.export import exif
 from emdm.export.formats import Encoding
 from emdm.export.stamp import Buffer, Unsealed
+from emdm.formats import icc, xmp
 
 _HAS_XMP, _HAS_EXIF, _HAS_PROFILE = 4, 8, 32
 _AFTER_RIFF_HEADER = 12

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.tree import DecisionTreeRegressor
 
+from emdm.demosaicing.models.forest import MOST_TREES, NEVER, OUTPUTS, Round
 from emdm.learn.batches import Batch
 from emdm.learn.objective import SHAPE, Objective
-from emdm.models.forest import MOST_TREES, NEVER, OUTPUTS, Round
 
 PIXELS_PER_BATCH = 1500
 EXTRA_TREES = 6

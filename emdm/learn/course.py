@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from emdm import models
 from emdm.cfa import FAMILY_NAMES, Pattern
+from emdm.demosaicing import models
+from emdm.demosaicing.models.forest import ForestModel
 from emdm.errors import EmdmError, UsageError
 from emdm.learn.boosting import Size, new_round
 from emdm.learn.collection import Collection
 from emdm.learn.trainer import Budget, Result, Trainer
-from emdm.models.forest import ForestModel
 
 READING = 0.25  # the share of the time after which no more files are read
 LEAST_GAIN = 0.02  # dB. The best of several scores beats the first by less than this through luck alone

@@ -4,16 +4,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.cfa import FAMILIES, Pattern
-from emdm.em.network import NetworkRound
-from emdm.em.noise import NoiseModel, noise_numbers
-from emdm.em.planes import Mosaic, Planes
-from emdm.em.rounds import demosaic, denoise
+from emdm.demosaicing.em.mosaic import Mosaic
+from emdm.demosaicing.em.noise import NoiseModel, noise_numbers
+from emdm.demosaicing.em.rounds import demosaic, denoise
+from emdm.demosaicing.models.forest import ForestModel, Round
+from emdm.demosaicing.network.solver import NetworkRound
 from emdm.learn.batches import CROPS, HEIGHT, WIDTH, Batch
 from emdm.learn.tape import Tape, Workspace
-from emdm.models.forest import ForestModel, Round
 from emdm.quality.metrics import srgb_encode
 from emdm.simd.kernel import Buffer, kernel, parameters
 from emdm.simd.plane import Plane, maximum, sqrt, total, where
+from emdm.simd.stencils import Planes
 
 SHAPE = HEIGHT, CROPS * WIDTH
 EARLY_ROUNDS = 0.05  # the weight of an earlier round's own loss, which keeps what the next round looks at a picture

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from scipy.ndimage import correlate1d, gaussian_filter, map_coordinates
 
 from emdm.capture import Capture
-from emdm.develop.steps import measure, until
-from emdm.em.contract import Floats, Noise
-from emdm.em.planes import BLUE, GREEN, RED
+from emdm.cfa import BLUE, GREEN, RED
+from emdm.demosaicing.contract import Floats, Noise
+from emdm.graph import Shot, Tile, Window
 from emdm.learn.material import PATCH, Patch, corners, from_linear
 from emdm.optics.aberration import shifts_of
+from emdm.pipeline.steps import measure, until
 from emdm.settings import Settings
-from emdm.step import Shot, Tile, Window
 
 SHRINKING = {"bayer": (1, 3), "xtrans": (2, 4), "quad": (3, 6)}  # the tent's radius, and a block's side
 SPLINE = 6  # pixels over which a cubic spline feels the edge of its plane

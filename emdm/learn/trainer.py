@@ -12,14 +12,14 @@ from statistics import fmean
 import numpy as np
 from tqdm import tqdm
 
-from emdm.em.forest import working_copy
+from emdm.demosaicing.em.forest import working_copy
+from emdm.demosaicing.models.forest import ForestModel
 from emdm.learn.adam import Adam
 from emdm.learn.batches import Batches
 from emdm.learn.boosting import examples, extended, grow_tree
 from emdm.learn.material import Entry, Store
 from emdm.learn.objective import SHAPE, Objective, learned_arrays, learned_rounds
 from emdm.learn.tape import Workspace
-from emdm.models.forest import ForestModel
 
 NEW_RATE, REFIT_RATE = 0.03, 0.02
 FULL_RATE_TREES = 12  # the leaves of all trees move at once, so a larger forest takes smaller steps

@@ -7,7 +7,7 @@ learns to tell from a pixel's surroundings. Pictures are (3, rows, columns).
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.contract import Floats
+from emdm.demosaicing.contract import Floats
 from emdm.learn.material import DECODED, as_patch
 
 SCANNED, FROM_SENSOR, VIVID = 0.28, 0.18, 0.12  # shares of the pictures; the rest stay as they are

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.cfa import FAMILY_NAMES, Pattern
+from emdm.demosaicing.paper.laroche import laroche
 from emdm.errors import InputError, UsageError
-from emdm.paper.laroche import laroche
 from emdm.quality.baselines import bilinear, successive_approximation
 from emdm.quality.metrics import srgb_decode, srgb_encode
 
@@ -39,7 +39,7 @@ def choose_method(
     }
 
     def model(mosaic: NDArray, pattern: Pattern) -> NDArray:
-        from emdm.develop import demosaic
+        from emdm.pipeline import demosaic
 
         return demosaic(mosaic, pattern, model=name, white=1, denoise=denoise, noise=noise, jobs=jobs)
 

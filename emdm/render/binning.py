@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from emdm.step import Shot, Step, Tile, Window
+from emdm.graph import Shot, Step, Tile, Window
 
 _LEFT_TO_THE_FILTER = 2  # at least this much shrinking, so that the blocks' aliases and blur do not show
 _SIZES = 3, 256  # with smaller blocks the held picture would be large, and larger ones would not fit a tile

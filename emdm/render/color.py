@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.color import COLOR_SPACES, D50, LINEAR, SRGB_CURVE
+from emdm.color.spaces import COLOR_SPACES, D50, LINEAR, SRGB_CURVE
+from emdm.graph import Shot, Step, Tile, Window
 from emdm.sensor.samples import Sensor
-from emdm.step import Shot, Step, Tile, Window
 
 
 def measure(shot: Shot) -> Step:

@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.color import LINEAR, Curve
-from emdm.em.planes import Planes
+from emdm.color.spaces import LINEAR, Curve
+from emdm.graph import Floats, Shot, Step, Tile, Window
 from emdm.render.color import Color
 from emdm.simd.plane import Plane, clip, minimum, sqrt, total, where
 from emdm.simd.pointwise import pointwise
 from emdm.simd.scratch import empty
-from emdm.step import Floats, Shot, Step, Tile, Window
+from emdm.simd.stencils import Planes
 
 _TERMS = 8
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from numpy.typing import NDArray
 
-from emdm.step import Shot, Step, Tile, Window
+from emdm.graph import Shot, Step, Tile, Window
 
 # For each EXIF orientation, how the stored picture is made upright: step by its rows and columns, then transpose.
 _TURNS = {1: (1, 1, False), 2: (1, -1, False), 3: (-1, -1, False), 4: (-1, 1, False)}

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.graph import Floats
 from emdm.simd.jit import inlined, jit
 from emdm.simd.weighing import LANES, weighted_sum
-from emdm.step import Floats
 
 _LOBES = 3
 _BITS = 7  # of a place, behind the point. The weights are tabulated for each such phase

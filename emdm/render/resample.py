@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.graph import Shot, Step, Tile, Window
+from emdm.graph.field import Field
 from emdm.render.binning import bin_size
-from emdm.step import Shot, Step, Tile, Window
-from emdm.step.field import Field
 
 _BAND = 32  # rows whose places are worked out at a time
 

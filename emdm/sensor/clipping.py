@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.graph import Floats, Shot, Window
 from emdm.sensor.samples import Sensor
 from emdm.simd.stream import STRIDE
-from emdm.step import Floats, Shot, Window
 
 Mask = NDArray[np.bool_]
 

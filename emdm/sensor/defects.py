@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.graph import Floats, Shot, Step, Tile, Window
 from emdm.sensor.samples import Sensor
 from emdm.simd.jit import jit
-from emdm.step import Floats, Shot, Step, Tile, Window
 
 _DEVIATIONS = 11.0  # by which a stuck sample stands out
 _HOT, _DEAD = 0.1, 0.5  # and by this share of the light round it, upward or downward

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from emdm.graph import Shot
 from emdm.sensor.samples import Sensor
 from emdm.sensor.strips import evenly, read_strips
-from emdm.step import Shot
 
 _GREEN_MISMATCH = 0.0075, 0.07  # less does not show, and more is the scene's doing
 

@@ -5,10 +5,10 @@ Black becomes 0, and the stated white of channel c becomes `shot.balance[c]`. Sa
 
 import numpy as np
 
+from emdm.graph import Shot, Step, Tile, Window
 from emdm.sensor.clipping import Clipping
 from emdm.simd.plane import Plane, maximum, where
 from emdm.simd.pointwise import pointwise
-from emdm.step import Shot, Step, Tile, Window
 
 
 def measure(shot: Shot) -> Step:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.graph import Floats, Shot, Step, Tile, Window
 from emdm.sensor.samples import Sensor
-from emdm.step import Floats, Shot, Step, Tile, Window
 
 RADII = (1, 2, 4, 8, 16)
 

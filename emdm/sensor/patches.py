@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.step import Chain, Floats, Shot, Window
+from emdm.graph import Chain, Floats, Shot, Window
 
 PATCH = 12  # pixels on a side: a whole number of every filter's squares
 MOST_STRIPS = 24

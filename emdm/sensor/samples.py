@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from emdm.capture import Capture
-from emdm.step import Floats, Window
+from emdm.graph import Floats, Window
 
 # Far beyond any real highlight, and small enough to be squared in single precision.
 BRIGHTEST = 1e9

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.graph import Shot
 from emdm.sensor.samples import Sensor
 from emdm.sensor.strips import STRIPS, cell_means, evenly, read_strips
 from emdm.sensor.white_balance import stated_balance
-from emdm.step import Shot
 
 _LOWEST_CLIP = 0.5  # of the stated white
 _FEWEST_CLIPPED = 16  # cells

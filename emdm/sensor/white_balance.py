@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 
 from emdm.capture.calibration import balance_of
 from emdm.capture.capture import Metadata, Triple
-from emdm.capture.color import D65, xyz
+from emdm.color.spaces import D65, xyz
+from emdm.graph import Shot
 from emdm.sensor.samples import Sensor
 from emdm.sensor.strips import STRIPS, cell_means, evenly, read_strips
-from emdm.step import Shot
 
 
 def measure(shot: Shot) -> None:

@@ -12,7 +12,7 @@ from skimage import data
 
 from bench.measure import EMDM, Command
 from emdm.cfa import Pattern
-from emdm.export.synthetic import add_noise, mosaic_dng
+from emdm.export.dng.synthetic import add_noise, mosaic_dng
 from emdm.quality.metrics import srgb_decode
 
 MODELS = "fast", "default", "best"

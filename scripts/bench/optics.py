@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bench.converters import BAYER, RAWTHERAPEE, emdm, rawtherapee
 from bench.measure import Command, run, table
 from emdm.cfa import FAMILIES, FAMILY_NAMES, Pattern
-from emdm.export.synthetic import add_noise, mosaic_dng, through_lens
+from emdm.export.dng.synthetic import add_noise, mosaic_dng, through_lens
 from emdm.learn.material import read_radiance
 from emdm.quality.metrics import cpsnr, srgb_decode, srgb_encode
 from emdm.quality.pictures import find_pictures, read_picture

@@ -14,7 +14,7 @@ from bench.measure import run, table
 from emdm import read
 from emdm.cfa import FAMILIES, Pattern
 from emdm.cli.methods import method_named
-from emdm.export.synthetic import add_noise
+from emdm.export.dng.synthetic import add_noise
 from emdm.learn.raw_truth import whole_truth
 from emdm.quality.methods import Method
 from emdm.quality.metrics import as_displayed, cpsnr, srgb_decode, srgb_encode

@@ -12,7 +12,7 @@ from PIL import Image, ImageDraw, ImageFont
 from bench.converters import BAYER, finishers
 from bench.measure import run
 from bench.optics import NEUTRAL
-from emdm.export.synthetic import add_noise, mosaic_dng, through_lens
+from emdm.export.dng.synthetic import add_noise, mosaic_dng, through_lens
 from emdm.quality.metrics import srgb_decode, srgb_encode
 
 CROPS = {"fringes": (690, 12), "highlights": (8, 436), "detail": (164, 176)}  # left, top

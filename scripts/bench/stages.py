@@ -11,17 +11,17 @@ from bench.converters import BAYER, MODELS, photo_mosaic
 from bench.measure import table
 from bench.speed import SHAPE
 from emdm import demosaic
-from emdm.em.contract import Solver
-from emdm.solvers import choose_solver
+from emdm.demosaicing.contract import Solver
+from emdm.demosaicing.solvers import choose_solver
 
 # A kernel belongs to the stage of the module that defines it, unless it has a stage of its own.
 MODULES = {
     "curve": "curve",
     "start": "start",
     "estimate": "features",
-    "frame": "features",
+    "orientation": "features",
     "features": "features",
-    "planes": "window means",
+    "mosaic": "window means",
     "prior": "prior and links",
     "sweeps": "output",
 }
@@ -33,8 +33,8 @@ def stages() -> None:
     stage_of = {
         function.__name__: stage
         for module, stage in MODULES.items()
-        for function in vars(import_module(f"emdm.em.{module}")).values()
-        if getattr(function, "__module__", None) == f"emdm.em.{module}"
+        for function in vars(import_module(f"emdm.demosaicing.em.{module}")).values()
+        if getattr(function, "__module__", None) == f"emdm.demosaicing.em.{module}"
     } | KERNELS
     solvers = [choose_solver(name, BAYER) for name in MODELS]
     columns = [_nanoseconds(solver, stage_of) for solver in solvers]

@@ -14,7 +14,7 @@ from PIL import Image
 
 from emdm import export
 from emdm.cli import main
-from emdm.export.originals import Originals
+from emdm.system.originals import Originals
 
 pytestmark = pytest.mark.usefixtures("bilinear")
 

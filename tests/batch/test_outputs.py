@@ -12,7 +12,8 @@ import tifffile
 from PIL import Image
 
 import emdm
-from emdm import capture, develop, export, models
+from emdm import capture, export, pipeline
+from emdm.demosaicing import models
 from tests.synthetic import scene
 
 
@@ -127,8 +128,8 @@ def test_an_edit_that_hides_its_time_is_still_never_replaced(raw, convert):
 
 def test_a_file_that_appears_during_the_conversion_stays(raw, convert, monkeypatch, files):
     raw("a.dng")
-    real = develop.begin
-    monkeypatch.setattr(develop, "begin", lambda *given, **known: (scribble(Path("a.tif")), real(*given, **known))[1])
+    real = pipeline.begin
+    monkeypatch.setattr(pipeline, "begin", lambda *given, **known: (scribble(Path("a.tif")), real(*given, **known))[1])
     assert convert("a.dng").statuses == ["failed"]
     assert Path("a.tif").read_bytes() == b"somebody's notes"
     assert files() == ["a.dng", "a.tif"]
@@ -140,7 +141,7 @@ def test_a_failure_while_painting_is_one_line_and_leaves_no_file(raw, convert, m
         raise MemoryError
 
     raw("a.dng")
-    monkeypatch.setattr("emdm.step.Chain.run", run)
+    monkeypatch.setattr("emdm.graph.Chain.run", run)
     assert convert("a.dng", "-f", kind).stderr == "emdm: a.dng: there is not enough memory to convert it\n"
     assert files() == ["a.dng"]
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from emdm import models
 from emdm.batch import stamps
+from emdm.demosaicing import models
 
 XTRANS = "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"
 XMP = """<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">

@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emdm import capture
-from emdm.capture import annotations, sidecar, xmp
+from emdm.capture import annotations, sidecar
 from emdm.capture.capture import Exif, Metadata, Tag
-from emdm.capture.xmp import Array, texts
-from emdm.export.xmp import packet as serialized
+from emdm.formats import xmp
+from emdm.formats.xmp.reading import Array, texts
+from emdm.formats.xmp.writing import packet as serialized
 from tests.capture.test_containers import box, tiff
 from tests.synthetic import SHORT, expose, harm, harms, scene, write_dng
 

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emdm.capture import Overrides, read
-from emdm.develop import develop
 from emdm.errors import InputError
+from emdm.pipeline import develop
 from emdm.settings import Settings
 from tests.synthetic import (
     BARE_WRITERS,

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emdm.capture import containers
+from emdm.capture.makers import containers
 from tests.synthetic import harm, harms
 
 MAIN = {271: b"Acme\0", 272: b"Model 7\0", 305: b"firmware\0", 315: b"     \0", 33432: b"No one\0"}

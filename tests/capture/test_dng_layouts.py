@@ -5,8 +5,9 @@ import pytest
 from imagecodecs import jpeg8_encode, jpegxl_encode
 from numpy.testing import assert_array_equal
 
-from emdm.capture import Overrides, read, streams
+from emdm.capture import Overrides, read
 from emdm.errors import InputError
+from emdm.formats import streams
 from tests.synthetic import LONG, expose, overwrite, scene, write_dng
 
 MOSAIC = expose(scene(96, 128))

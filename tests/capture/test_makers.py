@@ -5,7 +5,8 @@ import pytest
 import rawpy
 from numpy.testing import assert_allclose, assert_array_equal
 
-from emdm.capture import Overrides, c_api, header, inspect, read
+from emdm.capture import Overrides, inspect, read
+from emdm.capture.libraw import c_api, header
 from emdm.errors import InputError
 from tests.capture.makers import write_iiq, write_maker, write_rw2
 from tests.synthetic import LONG, SHORT, expose, scene, write_raw

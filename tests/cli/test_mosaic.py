@@ -9,8 +9,8 @@ from PIL import Image
 from emdm import capture
 from emdm.cfa import FAMILIES, Pattern
 from emdm.cli import main
-from emdm.develop import develop
 from emdm.export import read_stamp
+from emdm.pipeline import develop
 from emdm.quality.metrics import srgb_encode
 from emdm.settings import Settings
 from tests.export.pictures import exiftool

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emdm import models
 from emdm.config.file import load_config
 from emdm.config.policy import Policy
 from emdm.config.rules import Facts
+from emdm.demosaicing import models
 from emdm.errors import UsageError
 
 CLEAN = """\

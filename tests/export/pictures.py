@@ -9,8 +9,8 @@ import pytest
 
 from emdm import export
 from emdm.capture.capture import Exif, Metadata, Tag
-from emdm.capture.color import COLOR_SPACES
 from emdm.capture.picture import Picture
+from emdm.color.spaces import COLOR_SPACES
 
 STAMP = "0123abcd:4567ef"
 TYPES = {8: np.uint8, 16: np.uint16, 32: np.float32}

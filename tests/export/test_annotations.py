@@ -8,7 +8,7 @@ from astropy.io import fits
 
 from emdm import capture, export
 from emdm.capture.capture import Exif, Tag
-from emdm.capture.xmp import Array
+from emdm.formats.xmp.reading import Array
 from tests.export.pictures import EXIF, exiftool, picture_of, random_pixels, run, written
 from tests.synthetic import expose, scene, write_dng
 

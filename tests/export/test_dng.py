@@ -14,8 +14,8 @@ from PIL import Image
 from skimage.color import rgb2lab
 
 from emdm import capture
-from emdm.capture.color import SRGB_CURVE
-from emdm.develop import develop
+from emdm.color.spaces import SRGB_CURVE
+from emdm.pipeline import develop
 from emdm.settings import Settings
 from tests.export.pictures import exiftool, run, written
 from tests.synthetic import SHORT, SRATIONAL, UNDEFINED, XYZ_TO_SRGB, expose, opcode_list, write_dng

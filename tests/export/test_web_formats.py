@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from emdm.capture.color import COLOR_SPACES, LINEAR, SRGB_CURVE
+from emdm.color.spaces import COLOR_SPACES, LINEAR, SRGB_CURVE
 from emdm.export import FORMATS
 from tests.export.pictures import TYPES, exiftool, picture_of, random_pixels, run, written
 from tests.synthetic import scene

@@ -5,12 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 from skimage import data
 
-from emdm.em.forest import working_copy
+from emdm.demosaicing.em.forest import working_copy
+from emdm.demosaicing.models.forest import ForestModel
 from emdm.learn.batches import CROPS, HEIGHT, WIDTH, Batch
 from emdm.learn.boosting import Size, new_round
 from emdm.learn.objective import SHAPE, Objective, learned_arrays
 from emdm.learn.tape import Tape, Workspace
-from emdm.models.forest import ForestModel
 from emdm.quality.metrics import srgb_decode
 from emdm.simd import plane as ops
 from emdm.simd.kernel import Buffer, Parameter, kernel

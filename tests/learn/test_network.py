@@ -7,12 +7,12 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 from skimage import data
 
-from emdm import models
+from emdm.demosaicing import models
+from emdm.demosaicing.models.network import Size
 from emdm.learn.network import trainer
 from emdm.learn.network.gradient import Gradient
 from emdm.learn.network.lessons import Lessons
 from emdm.learn.network.scenes import Scenes
-from emdm.models.network import Size
 from emdm.quality.metrics import srgb_decode
 from tests.synthetic import expose, write_dng
 

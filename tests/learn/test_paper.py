@@ -8,14 +8,14 @@ from skimage import data
 
 import emdm.learn.paper
 from emdm.cfa import FAMILIES
+from emdm.demosaicing.models.paper import ATTRIBUTES, Constants, PaperModel, Tree
+from emdm.demosaicing.paper.brightness import frequencies
+from emdm.demosaicing.paper.links import leaves
 from emdm.errors import InputError
 from emdm.learn.paper import train_paper
 from emdm.learn.paper.constants import Knobs, fit_constants, likeliest_epsilon0
 from emdm.learn.paper.patches import collect_patches, patch_error, uniform_half
 from emdm.learn.paper.tree import SCALES, Examples, fit_tree, judge
-from emdm.models.paper import ATTRIBUTES, Constants, PaperModel, Tree
-from emdm.paper.brightness import frequencies
-from emdm.paper.links import leaves
 from emdm.quality.metrics import srgb_encode
 from tests.synthetic import write_dng
 

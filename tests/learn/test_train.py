@@ -232,7 +232,7 @@ def test_clipped_and_very_noisy_areas_are_left_out(tmp_path):
 
 
 def test_a_grown_tree_sorts_pixels_as_scikit_learn_s_does(monkeypatch):
-    from tests.em.oracle import find_leaves
+    from tests.demosaicing.em.oracle import find_leaves
 
     random = np.random.default_rng(0)
     features = random.integers(-127, 128, (3000, 10), np.int8)

@@ -12,13 +12,13 @@ from skimage import data
 
 from emdm.capture import read
 from emdm.cfa import FAMILIES, Pattern, phases
-from emdm.develop.steps import measure, until
+from emdm.graph import Chain, Window
 from emdm.optics.aberration import Shifts, shifts_of
 from emdm.optics.aberration.realign import Realign
 from emdm.optics.lens.geometry import Geometry
+from emdm.pipeline.steps import measure, until
 from emdm.quality.metrics import cpsnr, srgb_decode, srgb_encode
 from emdm.settings import Settings
-from emdm.step import Chain, Window
 from tests.developing import NEUTRAL, levelled, light
 from tests.synthetic import RATIONAL, UNDEFINED, expose, opcode_list, sample
 

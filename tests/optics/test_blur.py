@@ -5,10 +5,10 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 from emdm.cfa import FAMILIES
-from emdm.develop.steps import measure, until
-from emdm.export.synthetic import through_lens
+from emdm.export.dng.synthetic import through_lens
 from emdm.optics.blur import find_blur
 from emdm.optics.blur.sharpening import Sharpen
+from emdm.pipeline.steps import measure, until
 from emdm.quality.metrics import as_displayed, cpsnr, srgb_decode, srgb_encode
 from emdm.settings import Resize, Settings
 from tests.developing import light, picture

@@ -9,10 +9,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from emdm.capture.lens import Lens
-from emdm.develop.steps import measure
+from emdm.demosaicing.step import AsRecorded
 from emdm.errors import InputError
-from emdm.optics.demosaic import AsRecorded
 from emdm.optics.lens.profile import find_profile
+from emdm.pipeline.steps import measure
 from emdm.settings import Settings
 from tests.developing import light, picture
 from tests.synthetic import RATIONAL, UNDEFINED, opcode_list

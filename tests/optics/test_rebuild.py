@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import binary_dilation, gaussian_filter, uniform_filter
 
 from emdm.cfa import FAMILIES
-from emdm.develop.steps import measure, until
+from emdm.graph import Window
+from emdm.pipeline.steps import measure, until
 from emdm.settings import Settings
-from emdm.step import Window
 from tests.developing import NEUTRAL, SCENE, light, picture
 from tests.synthetic import UNDEFINED, expose, gain_map, opcode_list, sample
 

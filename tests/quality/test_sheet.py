@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from emdm import capture
 from emdm.cfa import FAMILIES
-from emdm.develop import develop
+from emdm.pipeline import develop
 from emdm.quality.sheet import make_sheet
 from emdm.quality.sheet.places import most_different, search_regions
 from emdm.quality.sheet.scene import Box, Scene

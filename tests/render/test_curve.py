@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from emdm.capture.color import COLOR_SPACES
 from emdm.cfa import FAMILIES
+from emdm.color.spaces import COLOR_SPACES
 from tests.developing import FLAT, NEUTRAL, picture
 from tests.synthetic import (
     expose,

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from emdm.capture import Overrides, read
-from emdm.capture.color import COLOR_SPACES, D50
+from emdm.color.spaces import COLOR_SPACES, D50
 from emdm.render import look
 from tests.developing import CAMERA, NEUTRAL, SCENE, blown, picture
 from tests.render.cameras import codes, decoded, encoded

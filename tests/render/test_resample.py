@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from emdm.optics.demosaic import AsRecorded
+from emdm.demosaicing.step import AsRecorded
 from emdm.settings import Resize
 from tests.developing import light, picture
 from tests.synthetic import RATIONAL, expose, scene

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import emdm
 from emdm.capture import Overrides, read
 from emdm.cfa import FAMILIES
-from emdm.develop import develop
 from emdm.errors import EmdmError, InputError
-from emdm.sensor.median import median
+from emdm.pipeline import develop
+from emdm.sensor.calibration.median import median
 from emdm.settings import Settings
 from tests.developing import FLAT, NEUTRAL, SCENE, light, picture
 from tests.synthetic import BARE_WRITERS, RATIONAL, UNDEFINED, gain_map, opcode_list, sample, write_dng
@@ -89,7 +89,7 @@ def test_frames_are_read_once_by_any_number_of_threads_and_again_when_they_chang
 
 @pytest.mark.parametrize("count", [1, 2, 5, 6])
 def test_the_median_is_that_of_the_samples_that_are_there(monkeypatch, count):
-    monkeypatch.setattr("emdm.sensor.median._AT_ONCE", 100)
+    monkeypatch.setattr("emdm.sensor.calibration.median._AT_ONCE", 100)
     frames = np.random.default_rng(count).random((count, 1, 13, 17), np.float32)
     frames[1:][frames[1:] < 0.2] = np.nan
     assert_allclose(median(frames.copy()), np.nanmedian(frames, axis=0), rtol=1e-6)
@@ -103,7 +103,7 @@ def test_memory_does_not_grow_with_the_number_of_frames(monkeypatch):
         tracemalloc.stop()
         return most
 
-    monkeypatch.setattr("emdm.sensor.median._AT_ONCE", 20000)
+    monkeypatch.setattr("emdm.sensor.calibration.median._AT_ONCE", 20000)
     assert peak(40) < 1.2 * peak(4)
 
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from emdm.cfa import FAMILIES
-from emdm.develop.steps import measure, until
+from emdm.pipeline.steps import measure, until
 from emdm.settings import Settings
 from tests.developing import FLAT, NEUTRAL, light
 from tests.synthetic import expose

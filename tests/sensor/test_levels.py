@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from emdm.step import Window
+from emdm.graph import Window
 from tests.developing import FLAT, NEUTRAL, blown, levelled, light
 from tests.synthetic import (
     SRATIONAL,

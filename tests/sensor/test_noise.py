@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from emdm import demosaic
-from emdm.develop.steps import measure, until
+from emdm.pipeline.steps import measure, until
 from emdm.sensor.noise import find_noise
 from emdm.settings import Resize, Settings
 from tests.developing import FLAT, NEUTRAL
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.usefixtures("bilinear")
 def test_the_solver_gets_the_users_noise_else_the_files_in_balanced_units(dng):
     capture = dng(expose(FLAT), tags={51041: (DOUBLE, (1e-3, 1e-5))})
     wishes = Settings(), Settings(denoise=0.5), Settings(denoise=1, noise=(2e-3, 2e-5))
-    plain, stated, users = (measure(capture, wish).steps["optics.demosaic"]._solver.noise for wish in wishes)
+    plain, stated, users = (measure(capture, wish).steps["demosaicing.step"]._solver.noise for wish in wishes)
     assert (plain, stated.strength) == (None, 0.5)
     assert_allclose([stated.gain, stated.variance], [1e-3 / NEUTRAL, 1e-5 / NEUTRAL**2], rtol=1e-6)
     assert_allclose(users.gain, 2e-3 / NEUTRAL, rtol=1e-6)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from skimage import data
 
-from emdm.capture.color import SRGB_CURVE
 from emdm.cfa import FAMILIES, Pattern
-from emdm.sensor.noise_estimate import measure_noise
+from emdm.color.spaces import SRGB_CURVE
+from emdm.sensor.noise.estimate import measure_noise
 
 RGGB = Pattern("RGGB")
 PATTERNS = [Pattern(letters) for letters in FAMILIES.values()]

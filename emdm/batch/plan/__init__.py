@@ -20,8 +20,8 @@ from emdm.config.policy import Policy
 from emdm.config.rules import Facts
 from emdm.errors import EmdmError, UsageError
 from emdm.export import FORMATS, format_of
-from emdm.export.atomic import clear_leftovers, explained, set_modified
-from emdm.export.originals import Originals
+from emdm.system.atomic import clear_leftovers, explained, set_modified
+from emdm.system.originals import Originals
 
 
 @dataclass(frozen=True)

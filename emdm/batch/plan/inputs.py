@@ -13,7 +13,7 @@ from emdm.capture.outputs import is_output
 from emdm.config.policy import Policy
 from emdm.errors import InputError, UsageError
 from emdm.export import format_of
-from emdm.export.originals import Originals
+from emdm.system.originals import Originals
 
 # Folders of deleted files, old versions and thumbnails. Those whose names start with a dot need no place here.
 CLUTTER = (

@@ -12,8 +12,8 @@ from emdm.config import values
 from emdm.config.policy import Policy
 from emdm.errors import UsageError
 from emdm.export import FORMATS, format_of
-from emdm.export.atomic import is_stream
-from emdm.export.originals import Originals
+from emdm.system.atomic import is_stream
+from emdm.system.originals import Originals
 
 
 def input_names(arguments: Sequence[str], policy: Policy) -> list[str]:

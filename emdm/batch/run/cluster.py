@@ -20,7 +20,7 @@ from emdm.batch.digests import Source
 from emdm.batch.job import Job, Report
 from emdm.batch.run.conversion import Conversion
 from emdm.errors import EmdmError, UsageError, import_extra
-from emdm.export.originals import Originals
+from emdm.system.originals import Originals
 
 CONNECT_PATIENCE = 3  # seconds
 ANSWER_PATIENCE = 30  # seconds that a busy scheduler may take to answer

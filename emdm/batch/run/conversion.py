@@ -21,8 +21,8 @@ from emdm.config.rules import Facts
 from emdm.cores import usable_cores
 from emdm.errors import OutputError
 from emdm.export import FORMATS
-from emdm.export.atomic import atomic_write, explained
 from emdm.settings import Settings
+from emdm.system.atomic import atomic_write, explained
 
 
 class Conversion:
@@ -43,7 +43,7 @@ class Conversion:
             return
         with self.report.recording():
             capture = self._read(decoder, meanwhile)
-            from emdm.develop import begin
+            from emdm.pipeline import begin
 
             known = {"overrides": self.recipe.overrides, "decode": partial(decoder.call, read)}
             picture, self._paint = begin(capture, self._settings_for(capture), **known)
@@ -87,7 +87,7 @@ class Conversion:
 
     def _settings_for(self, capture: Capture) -> Settings:
         """A bare mosaic keeps its own depth, unless the format cannot hold that."""
-        from emdm.step import Shot
+        from emdm.graph import Shot
 
         if Shot(capture, self.recipe.settings).bits in FORMATS[self.recipe.encoding.format].bits:
             return self.recipe.settings

@@ -8,15 +8,15 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture import exif, stored, tiff
 from emdm.capture.capture import Capture, Layout, Metadata, Opened
 from emdm.capture.dng import colors, edits, opcodes, previews, samples
 from emdm.capture.dng.mappings import Frame
 from emdm.capture.faults import cut_short, damaged
 from emdm.capture.layout import has_pattern_tag, tagged_pattern, valid_aspect, valid_crop
-from emdm.capture.tiff import Directory
 from emdm.cfa import Pattern
 from emdm.errors import InputError
+from emdm.formats import exif, tiff
+from emdm.formats.tiff import Directory, stored
 
 VERSION, _OLDEST_READER = 50706, 50707
 _SUBFILE_TYPE, _CFA, _LINEAR_RAW, _FLOAT = 254, 32803, 34892, 3
@@ -92,7 +92,7 @@ def _raw_directory(first: Directory) -> Directory:
 
 
 def _open_with_libraw(first: Directory, raw: Directory, path: str) -> Opened:
-    from emdm.capture.camera import open_raw
+    from emdm.capture.libraw.camera import open_raw
 
     if samples.misleads_libraw(raw):
         raise InputError("only LibRaw can demosaic this sensor, and it misreads the file's strips or tiles")

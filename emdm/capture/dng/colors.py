@@ -6,11 +6,12 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture import calibration, exif
+from emdm.capture import calibration
 from emdm.capture.capture import Metadata, Tags
-from emdm.capture.color import D50, D65, xyz
 from emdm.capture.profile import HueTable, Profile
-from emdm.capture.tiff import Directory
+from emdm.color.spaces import D50, D65, xyz
+from emdm.formats import exif
+from emdm.formats.tiff import Directory
 
 _ANALOG_BALANCE, _NEUTRAL, _WHITE_XY, _BASELINE_EXPOSURE, _EXPOSURE_OFFSET = 50727, 50728, 50729, 50730, 51109
 _SIGNATURES = 50931, 50932  # of the camera's calibration, and of the profile that it is meant for

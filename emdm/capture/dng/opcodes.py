@@ -18,7 +18,7 @@ from emdm.capture.dng.edits import Defects, Edit, Mapping
 from emdm.capture.dng.mappings import Frame
 from emdm.capture.faults import damaged
 from emdm.capture.lens import LensOpcode, Vignette, Warp
-from emdm.capture.tiff import Directory
+from emdm.formats.tiff import Directory
 
 NEWEST_VERSION = bytes([1, 7, 1, 0])
 _LISTS = {1: 51008, 2: 51009, 3: 51022}

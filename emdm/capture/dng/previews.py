@@ -3,10 +3,10 @@
 from contextlib import suppress
 from math import prod
 
-from emdm.capture import stored, tiff
 from emdm.capture.preview import Preview
-from emdm.capture.tiff import Directory
 from emdm.errors import InputError
+from emdm.formats import tiff
+from emdm.formats.tiff import Directory, stored
 
 _SUBFILE_TYPE, _REDUCED, _JPEG_TABLES, _COLOR_SPACE = 254, 1, 347, 50970
 _FINISHED = 1, 2, 6  # photometric interpretations: grey, RGB, YCbCr

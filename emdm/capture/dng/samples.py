@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture import segments, stored, tiff
-from emdm.capture.tiff import Directory
 from emdm.errors import InputError
+from emdm.formats import tiff
+from emdm.formats.tiff import Directory, segments, stored
 
 LINEARIZATION = 50712
 _PLANAR, _BLOCK_SIZE = 284, 50974

@@ -7,7 +7,7 @@ depends on where the blocks lie, which is why conversions use `simd/convolution.
 
 import numpy as np
 
-from emdm.em.contract import Floats
+from emdm.demosaicing.contract import Floats
 from emdm.simd.blocks import product, transform
 from emdm.simd.jit import jit
 

@@ -6,12 +6,12 @@ from functools import partial, reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.cells import MARGIN, TOE, describe, root
-from emdm.em.contract import Floats
-from emdm.em.layers import WIDEST, flat, gated, merged, parted
+from emdm.demosaicing.contract import Floats
+from emdm.demosaicing.models.network import Network
+from emdm.demosaicing.network.cells import MARGIN, TOE, describe, root
+from emdm.demosaicing.network.layers import WIDEST, flat, gated, merged, parted
 from emdm.learn.network.convolution import convolve, convolve_backward, spectra, spectra_backward
 from emdm.learn.network.lessons import EDGE, Lesson
-from emdm.models.network import Network
 from emdm.simd.jit import jit
 
 F = np.float32

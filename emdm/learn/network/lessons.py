@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from emdm.cfa import FAMILIES, Pattern
-from emdm.em.cells import MARGIN
-from emdm.em.contract import Floats, Noise
-from emdm.em.noise import noise_numbers
-from emdm.em.solver import ForestSolver
+from emdm.demosaicing.contract import Floats, Noise
+from emdm.demosaicing.em.noise import noise_numbers
+from emdm.demosaicing.em.solver import ForestSolver
+from emdm.demosaicing.models.forest import ForestModel
+from emdm.demosaicing.network.cells import MARGIN
 from emdm.learn.variety import drawn_noise, shadowy
-from emdm.models.forest import ForestModel
 from emdm.quality.metrics import srgb_encode
 
 SIDE, EDGE = 64, 4  # of a crop's answers, and the rim of those that does not count

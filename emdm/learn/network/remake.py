@@ -7,7 +7,7 @@ Pictures are (3, rows, columns), on the sRGB curve.
 import numpy as np
 from scipy import ndimage
 
-from emdm.em.contract import Floats
+from emdm.demosaicing.contract import Floats
 from emdm.learn.variety import LUMA
 
 WARPED, UPRIGHT = 0.7, 0.4  # the share of the pictures that are sampled anew, and of those that are not turned

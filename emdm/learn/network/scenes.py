@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from emdm import capture
-from emdm.em.contract import Floats
+from emdm.demosaicing.contract import Floats
 from emdm.learn.collection import is_from_sensor
 from emdm.learn.material import is_radiance, read_radiance
 from emdm.learn.network.remake import part_of, remade

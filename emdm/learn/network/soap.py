@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.models.network import Network
+from emdm.demosaicing.models.network import Network
 
 MOMENTUM, SLOW = 0.95, 0.99
 DECAY = 0.06  # of the weights, for each unit of the rate

@@ -7,11 +7,11 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.demosaicing.models.network import Network, Size
 from emdm.learn.network.gradient import Gradient
 from emdm.learn.network.lessons import Lessons
 from emdm.learn.network.scenes import Scenes
 from emdm.learn.network.soap import Soap
-from emdm.models.network import Network, Size
 
 RATE, WARM_UP, FALLING = 0.001, 200, 0.7  # the last share of the steps, in which the rate falls
 CROPS = 10  # in each step

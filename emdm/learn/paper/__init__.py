@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
+from emdm.demosaicing.models.paper import PaperModel
 from emdm.errors import InputError
 from emdm.learn.paper.constants import fit_constants
 from emdm.learn.paper.patches import SIZE, collect_patches, patch_error, uniform_half
 from emdm.learn.paper.tree import SCALES, fit_tree, judge
-from emdm.models.paper import PaperModel
 
 Item = TypeVar("Item")
 

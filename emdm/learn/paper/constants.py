@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import dctn
 
+from emdm.demosaicing.models.paper import Constants, PaperModel
+from emdm.demosaicing.paper.brightness import frequencies
+from emdm.demosaicing.paper.solver import to_working
 from emdm.learn.paper.patches import FLOOR, patch_error
-from emdm.models.paper import Constants, PaperModel
-from emdm.paper.brightness import frequencies
-from emdm.paper.solver import to_working
 from emdm.quality.metrics import srgb_decode
 
 

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from emdm import capture
 from emdm.cfa import Pattern
+from emdm.demosaicing.models.paper import PaperModel
+from emdm.demosaicing.paper.solver import PaperSolver
 from emdm.errors import InputError
 from emdm.learn.collection import SENSOR_EXTENSIONS
 from emdm.learn.material import FULL_SCALE
 from emdm.learn.raw_truth import raw_patches
-from emdm.models.paper import PaperModel
-from emdm.paper.solver import PaperSolver
 from emdm.quality.metrics import as_displayed, scielab_map, srgb_decode
 from emdm.quality.pictures import read_picture
 

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from sklearn.tree import DecisionTreeRegressor
 
+from emdm.demosaicing.models.paper import LARGEST_D, LEAF, SMALLEST_D, Constants, PaperModel, Tree
+from emdm.demosaicing.paper.laroche import laroche
+from emdm.demosaicing.paper.links import attributes
+from emdm.demosaicing.paper.solver import to_working
 from emdm.learn.paper.patches import FLOOR, INSIDE, PATTERN, demosaiced, errors
-from emdm.models.paper import LARGEST_D, LEAF, SMALLEST_D, Constants, PaperModel, Tree
-from emdm.paper.laroche import laroche
-from emdm.paper.links import attributes
-from emdm.paper.solver import to_working
 from emdm.quality.metrics import srgb_decode
 
 SCALES = np.geomspace(SMALLEST_D, LARGEST_D, 6)  # the values of d that each patch is demosaiced with

@@ -15,12 +15,12 @@ are measured on the samples, and the solver is given the mosaic that a perfect l
 import numpy as np
 
 from emdm.capture.lens import Warp
+from emdm.graph import Shot, Step
 from emdm.optics.aberration.edges import Edges
 from emdm.optics.aberration.fit import find_shifts
 from emdm.optics.aberration.shifts import MOST, Shifts
 from emdm.optics.lens.geometry import Geometry
 from emdm.sensor.patches import sensor_chain
-from emdm.step import Shot, Step
 
 _UNSEEN = 0.08  # pixels; a smaller shift is not worth the time, and may lie in the scene
 

@@ -6,11 +6,13 @@ detail between the samples comes from green. All this is in linear light, which 
 
 from collections.abc import Sequence
 
-from emdm.em.planes import ACROSS, DOWN, GREEN, RED, Mosaic, Offset, Planes, toward
+from emdm.cfa import GREEN, RED
+from emdm.demosaicing.em.mosaic import Mosaic
 from emdm.optics.aberration.green import green_everywhere
 from emdm.optics.aberration.samples import Samples, detail, gathered, misses, nearby
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, maximum, minimum, where
+from emdm.simd.stencils import ACROSS, DOWN, Offset, Planes, toward
 
 
 def realigned(mosaic: Mosaic, colors: Sequence[Samples]) -> Plane:

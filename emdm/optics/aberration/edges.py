@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.cfa import Pattern
-from emdm.em.planes import BLUE, GREEN, RED
-from emdm.step import Chain, Window
+from emdm.cfa import BLUE, GREEN, RED, Pattern
+from emdm.graph import Chain, Window
 
 PATCH = 72  # pixels; whole periods of every layout
 _RIM, _BLOCK = 12, 16  # a patch holds 3×3 blocks, and a rim for the band-pass and the shift

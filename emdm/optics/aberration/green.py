@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emdm.em.planes import ACROSS, AXES, DOWN, GREEN, Mosaic, Planes, around, bend, boxes, slope, toward
+from emdm.cfa import GREEN
+from emdm.demosaicing.em.mosaic import Mosaic
 from emdm.optics.aberration.samples import Samples, curvature, derivative, detail, misses, nearby
 from emdm.simd.kernel import kernel, parameters
 from emdm.simd.plane import Plane, copysign, maximum, minimum, sqrt, total, where
+from emdm.simd.stencils import ACROSS, AXES, DOWN, Planes, around, bend, boxes, slope, toward
 
 _TOE = 0.045  # the curve is straight below the square of this, and goes on below black
 

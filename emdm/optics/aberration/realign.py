@@ -5,13 +5,13 @@ from math import ceil, inf
 
 import numpy as np
 
-from emdm.em.planes import Mosaic
+from emdm.demosaicing.em.mosaic import Mosaic
+from emdm.graph import Shot, Step, Tile, Window
 from emdm.optics.aberration.colors import realigned
 from emdm.optics.aberration.samples import Samples, file_samples
 from emdm.optics.aberration.shifts import MOST, Shifts
 from emdm.simd.kernel import Buffer
 from emdm.simd.stream import STRIDE, Stream
-from emdm.step import Shot, Step, Tile, Window
 
 _CELLS = 192  # along the longer side. The shift is constant in each, and a hundredth of the corner's from the next
 _ROWS = 600  # at a time; more would waste less on their overlap, and take more memory

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.planes import ACROSS, AXES, DOWN, Offset, around, bend, box, slope, toward
+from emdm.graph import Floats
 from emdm.simd.jit import jit
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, total
-from emdm.step import Floats
+from emdm.simd.stencils import ACROSS, AXES, DOWN, Offset, around, bend, box, slope, toward
 
 _NEIGHBORS = 0.70, 0.23, 0.08  # the weights of samples 1, 2 and 3 pixels away, along each axis
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from emdm.em.planes import BLUE, GREEN, RED
-from emdm.step import Window
+from emdm.cfa import BLUE, GREEN, RED
+from emdm.graph import Window
 
 MOST = 16  # pixels
 TERMS = 9

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from emdm.em.contract import Noise
+from emdm.demosaicing.contract import Noise
+from emdm.graph import Floats, Shot, Step, Window
 from emdm.optics.blur.edges import CELL, SIDE, Mask, edge_widths
 from emdm.sensor.noise import grain
 from emdm.sensor.patches import sensor_chain
-from emdm.step import Floats, Shot, Step, Window
 
 FINEST = 0.35  # pixels: a Gaussian that is narrower than this hardly reaches the next pixel
 SHARPEST_SHARE = 0.12  # of the edges. A smaller share would be those that noise has made look sharp

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.contract import Noise
-from emdm.em.planes import AXES, DIRECTIONS, Planes, bend, toward
+from emdm.demosaicing.contract import Noise
 from emdm.simd.kernel import Parameter, kernel
 from emdm.simd.plane import Plane, clip, maximum, minimum, total
+from emdm.simd.stencils import AXES, DIRECTIONS, Planes, bend, toward
 
 WEIGHTS = 0.25, 0.5, 0.25  # of red, green and blue in brightness; with these, a Bayer filter's false colours cancel
 MOST_SHARE = 0.97  # the demosaicer errs a little too

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from emdm.step import Floats
+from emdm.graph import Floats
 
 Mask = NDArray[np.bool_]
 

@@ -16,13 +16,13 @@ from math import ceil
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.contract import Noise
-from emdm.em.planes import ACROSS, DIRECTIONS, DOWN, Planes, bend, lerp, toward
+from emdm.demosaicing.contract import Noise
+from emdm.graph import Step, Tile, Window
 from emdm.optics.blur.detail import TINY, Doubts, brightness_of, neighbours, number, share_of_detail
 from emdm.simd.kernel import Buffer, kernel
 from emdm.simd.plane import Plane, clip, maximum, minimum, total
+from emdm.simd.stencils import ACROSS, DIRECTIONS, DOWN, Planes, bend, lerp, toward
 from emdm.simd.stream import STRIDE, Stream
-from emdm.step import Step, Tile, Window
 
 STEPS, MOMENTUM = 3, 0.3
 # A mild blur is undone by short steps. A wide one has left only noise of the finest lines, which long ones would raise.

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.graph import Floats, Window
 from emdm.simd.jit import jit
-from emdm.step import Floats, Window
 
 
 def add_to_cells(planes: Floats, patch: Window, cell: int, sums: Floats) -> None:

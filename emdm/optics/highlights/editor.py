@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from emdm.graph import Shot, Step, Tile, Window
 from emdm.sensor.clipping import Clipping
-from emdm.step import Shot, Step, Tile, Window
 
 
 def measure(shot: Shot) -> Step | None:

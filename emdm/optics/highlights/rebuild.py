@@ -8,13 +8,13 @@ from math import ceil, log2
 
 import numpy as np
 
-from emdm.em.planes import Planes, lerp
+from emdm.graph import Shot, Step
 from emdm.optics.highlights.rim import PAIRS, read_rims
 from emdm.optics.highlights.sites import Repair, Sites, Surroundings, saturated, surroundings
 from emdm.sensor.clipping import Clipping
 from emdm.simd.kernel import kernel, parameters
 from emdm.simd.plane import Plane, exp2, maximum, minimum, sqrt, total, where
-from emdm.step import Shot, Step
+from emdm.simd.stencils import Planes, lerp
 
 _OTHERS = (1, 2), (0, 2), (0, 1)
 _LIFT, _DOUBT = 0.075, 0.28  # a guess is too low, and uncertain, by so much of the contrast round its site

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.planes import Planes
+from emdm.graph import Shot, Tile
+from emdm.graph.field import Field
 from emdm.optics.highlights.cells import add_to_cells, lowest_cones, smoothed, spread, widened
 from emdm.optics.highlights.sites import NearClipping, Sites, Surroundings, saturated, surroundings
 from emdm.sensor.clipping import Clipping
 from emdm.simd.kernel import kernel, parameters
 from emdm.simd.plane import clip, maximum, minimum, total, where
-from emdm.step import Shot, Tile
-from emdm.step.field import Field
+from emdm.simd.stencils import Planes
 
 PAIRS = (0, 1), (2, 1), (0, 2)  # the colour is the differences between the fourth roots of these channels
 

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.em.planes import ACROSS, AXES, DOWN, Mosaic, Offset, Planes, around, ratio, toward
+from emdm.demosaicing.em.mosaic import Mosaic
+from emdm.graph import Floats, Step, Tile, Window
+from emdm.graph.field import Field
 from emdm.sensor.clipping import Clipping
 from emdm.simd.kernel import Buffer, kernel
 from emdm.simd.plane import Plane, Value, maximum, minimum, sqrt, total, where
 from emdm.simd.scratch import empty
+from emdm.simd.stencils import ACROSS, AXES, DOWN, Offset, Planes, around, ratio, toward
 from emdm.simd.stream import Stream
-from emdm.step import Floats, Step, Tile, Window
-from emdm.step.field import Field
 
 
 class Sites(NamedTuple):

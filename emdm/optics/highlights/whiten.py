@@ -4,12 +4,12 @@ White balance lifts red and blue above the level at which green saturates, so a 
 all three off at that level would cure it, but would throw away real light. So samples are only ever raised.
 """
 
-from emdm.em.planes import Planes, lerp
+from emdm.graph import Shot, Step
 from emdm.optics.highlights.sites import Repair, Sites, smooth
 from emdm.sensor.clipping import Clipping
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, clip, maximum, minimum, sqrt, where
-from emdm.step import Shot, Step
+from emdm.simd.stencils import Planes, lerp
 
 _FADE = 0.15  # a colour is white once its dimmest channel is so far above a saturated one
 _NONE = 1e15  # above any light

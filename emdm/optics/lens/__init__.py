@@ -10,10 +10,10 @@ import numpy as np
 
 from emdm.capture.lens import Vignette, Warp
 from emdm.errors import InputError
+from emdm.graph import Shot, Step, Tile, Window
+from emdm.graph.field import Field
 from emdm.optics.lens.choice import chosen
 from emdm.optics.lens.geometry import GREEN, Geometry
-from emdm.step import Shot, Step, Tile, Window
-from emdm.step.field import Field
 
 _GAINS = 1 / 16, 64  # no lens needs less, or more
 

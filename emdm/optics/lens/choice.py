@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from emdm.capture import Metadata
 from emdm.capture.lens import LensOpcode, Vignette, Warp, WarpPlane
-from emdm.step import Shot
+from emdm.graph import Shot
 
 # Adobe's marks, which tell an editor to leave its own profile off.
 _APPLIED = {Warp: "aux:DistortionCorrectionAlreadyApplied", Vignette: "aux:VignetteCorrectionAlreadyApplied"}

@@ -10,7 +10,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
 from emdm.capture.lens import LensOpcode, Vignette, Warp
-from emdm.step import Window
+from emdm.graph import Window
 
 GREEN = 1
 Places = tuple[NDArray, NDArray]  # rows and columns

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from emdm.cfa import Pattern
-from emdm.em.contract import Solver
+from emdm.demosaicing.contract import Solver
 from emdm.quality.methods import Method
 from emdm.quality.metrics import BORDER, as_displayed, cpsnr, scielab
 from emdm.quality.sheet.drawing import PANEL, Column, Panel, draw

@@ -11,18 +11,18 @@ from numpy.typing import NDArray
 
 from emdm.capture import Capture
 from emdm.cfa import Pattern
-from emdm.develop.steps import measure, until
-from emdm.em.contract import Solver
+from emdm.demosaicing.contract import Solver
+from emdm.demosaicing.step import Demosaic
 from emdm.errors import InputError
-from emdm.optics.demosaic import Demosaic
+from emdm.graph import Chain, Step, Tile, Window
+from emdm.pipeline.steps import measure, until
 from emdm.quality.methods import Method
 from emdm.quality.metrics import as_displayed
 from emdm.render.frame import upright
 from emdm.settings import Settings
-from emdm.step import Chain, Step, Tile, Window
 
 _MARGIN = 48  # around a box, so that what looks at neighbours finds them
-_DEMOSAIC = "optics.demosaic"
+_DEMOSAIC = "demosaicing.step"
 _MOVING = "render.resample", "render.frame"
 _COLORING = "render.color", "render.look"
 

@@ -18,7 +18,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.color import D50
+from emdm.color.spaces import D50
+from emdm.graph import Shot, Step, Tile, Window
 from emdm.render.color import Color
 from emdm.render.cube import read_cube
 from emdm.render.look.gamut import LUMINANCE, SRGB, conversion, mix
@@ -28,7 +29,6 @@ from emdm.render.look.tone import end_of, with_shoulder
 from emdm.sensor.clipping import Clipping
 from emdm.settings import LOOK_NAMES
 from emdm.simd.scratch import empty
-from emdm.step import Shot, Step, Tile, Window
 
 _BAND = 1 << 15  # pixels, which stay in the cache from one kernel to the next
 _VECTORS = 256  # pixels. A loop over a multiple of this has no scalar remainder, which would round differently

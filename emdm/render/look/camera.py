@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.graph import Shot
 from emdm.render.look.alignment import aligned
 from emdm.render.look.fit import Fit, Patches, fit_style, lab
 from emdm.render.look.miniature import SIDE, miniature, resized, sampled, shape_of, squared_radius
 from emdm.render.look.preview import Shown, find_preview
 from emdm.render.look.style import Style
 from emdm.sensor.white_balance import stated_balance
-from emdm.step import Shot
 
 _PATCHES = 48  # along the longer side
 _FEWEST_PATCHES = 50

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.color import ColorSpace
+from emdm.color.spaces import ColorSpace
 from emdm.render.look.flavor import HUES
 from emdm.render.look.gamut import LUMINANCE, SRGB, conversion
 from emdm.render.look.style import Style

@@ -7,8 +7,8 @@ its own covers every matrix that keeps grey grey. But unlike a matrix, it can le
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.graph import Floats
 from emdm.simd.jit import jit
-from emdm.step import Floats
 
 HUES = np.array([[1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 1, 1], [0, 0, 1], [1, 0, 1]], float)
 _ZERO = np.float32(0)

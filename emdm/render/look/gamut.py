@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.color import COLOR_SPACES, D50, ColorSpace
+from emdm.color.spaces import COLOR_SPACES, D50, ColorSpace
+from emdm.graph import Floats
 from emdm.simd.jit import jit
-from emdm.step import Floats
 
 SRGB, PROPHOTO = COLOR_SPACES["srgb"], COLOR_SPACES["prophoto"]
 LUMINANCE = tuple(map(np.float32, SRGB.to_xyz()[1]))

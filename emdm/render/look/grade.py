@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.color import SRGB_CURVE
+from emdm.color.spaces import SRGB_CURVE
+from emdm.graph import Floats
 from emdm.render.cube import Cube, Table
 from emdm.simd.jit import jit
-from emdm.step import Floats
 
 _NODES = 8193
 _ZERO, _ONE, _NEXT = np.float32(0), np.float32(1), np.uint64(1)

@@ -6,10 +6,10 @@ Hue is in sixths of the circle. The two tables are made into one, since looking 
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.color import LINEAR, SRGB_CURVE
 from emdm.capture.profile import HueTable, Profile
+from emdm.color.spaces import LINEAR, SRGB_CURVE
+from emdm.graph import Floats
 from emdm.simd.jit import jit
-from emdm.step import Floats
 
 _LEVELS = 33  # of value. They are even in its root, whatever a table's own encoding, which spares each pixel two powers
 _FEWEST, _MOST = (36, 8), (180, 32)  # cells of hue and of saturation

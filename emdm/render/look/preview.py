@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture import Capture
-from emdm.capture.color import COLOR_SPACES, ColorSpace
+from emdm.color.spaces import COLOR_SPACES, ColorSpace
 from emdm.render.frame import upright
 from emdm.render.look.alignment import framing
 from emdm.render.look.gamut import SRGB, conversion

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture import Metadata
-from emdm.capture.color import D50
 from emdm.capture.profile import Profile
+from emdm.color.spaces import D50
+from emdm.graph import Floats
 from emdm.render.look import hues, tone
 from emdm.render.look.flavor import add_flavor
 from emdm.render.look.gamut import PROPHOTO, SRGB, conversion, into_gamut, mix
-from emdm.step import Floats
 
 _TO_PROPHOTO, _FROM_PROPHOTO = conversion(SRGB, PROPHOTO), conversion(PROPHOTO, SRGB)
 

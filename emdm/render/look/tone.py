@@ -6,8 +6,8 @@ A curve is its values at `LIGHT`. It never falls, and white is 1.
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.graph import Floats
 from emdm.simd.jit import jit
-from emdm.step import Floats
 
 # The leading bits of a float are nearly its logarithm. They pick a node, and the other bits are the way to the next.
 _FRACTION_BITS, _NODES = 18, 1025

@@ -19,7 +19,7 @@ from pathlib import Path
 import pytest
 import tifffile
 
-from emdm import develop
+from emdm import pipeline
 
 ROOT = Path(__file__).parents[3]
 
@@ -171,7 +171,7 @@ def test_a_person_who_gets_plain_jpegs_hears_of_the_preset_once(raw, convert, mo
 def test_only_a_few_files_pixels_are_ever_in_memory(raw, convert, monkeypatch):
     for number in range(12):
         raw(f"{number}.dng")
-    arrays, alive, real = [], [], develop.begin
+    arrays, alive, real = [], [], pipeline.begin
 
     def watched(capture, *arguments, **known):
         picture, paint = real(capture, *arguments, **known)
@@ -180,7 +180,7 @@ def test_only_a_few_files_pixels_are_ever_in_memory(raw, convert, monkeypatch):
         return picture, paint
 
     convert("0.dng", "-o", "warm.tif")
-    monkeypatch.setattr(develop, "begin", watched)
+    monkeypatch.setattr(pipeline, "begin", watched)
     gc.disable()  # the collector comes too seldom for arrays of this size
     try:
         assert convert(".").exit_code == 0

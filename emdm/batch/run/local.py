@@ -1,0 +1,60 @@
+"""Running jobs on this machine: while one file is painted and written, the next is read and measured."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from importlib import import_module
+from typing import TypeVar
+
+from emdm.batch.decoder import SpawnedDecoder
+from emdm.batch.job import Job, Report
+from emdm.batch.run.conversion import Conversion
+from emdm.config.recipe import Recipe
+
+Item = TypeVar("Item")
+
+
+def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Iterator[Report]:
+    """The caller's thread does nothing but wait, and so hears Ctrl-C at once."""
+    warm_up, writer = cache(lambda: _warm_up(jobs[0].recipe, watched)), ThreadPoolExecutor(1)
+
+    def prepared(job: Job) -> Conversion:
+        conversion = Conversion(job)
+        conversion.prepare(decoder, meanwhile=warm_up)
+        if job is jobs[-1]:
+            decoder.close()
+        return conversion
+
+    def painted(conversion: Conversion) -> Future[Report]:
+        written = writer.submit(conversion.write)
+        conversion.paint()
+        return written
+
+    return (written.result() for written in _one_ahead(map(painted, _one_ahead(map(prepared, jobs)))))
+
+
+def _warm_up(recipe: Recipe, watched: bool) -> None:
+    """Do all that needs no file, while the first is being decoded."""
+    from emdm.demosaicing import solvers
+    from emdm.pipeline.steps import modules
+    from emdm.simd.cache import announce_compiling
+
+    if watched:
+        announce_compiling()
+    list(modules(recipe.settings))
+    solvers.warm_up()
+    import_module(f"emdm.export.{recipe.encoding.format}")
+
+
+def _one_ahead(stream: Iterator[Item]) -> Iterator[Item]:
+    """Produce the next one on a thread while this one is in use. That is enough, and keeps memory flat."""
+    thread = ThreadPoolExecutor(1)
+    try:
+        coming = thread.submit(next, stream, None)
+        while item := coming.result():
+            coming = thread.submit(next, stream, None)
+            yield item
+    finally:
+        thread.shutdown(wait=False)

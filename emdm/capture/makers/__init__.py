@@ -1,0 +1,1 @@
+"""What each camera maker keeps in its own files."""

@@ -1,0 +1,1 @@
+"""Colour science: spaces, transfer functions, chromatic adaptation and colour temperature."""

@@ -1,0 +1,138 @@
+"""What the forest sees when it denoises: structure at several scales, each against the noise that could mimic it."""
+
+from typing import NamedTuple
+
+from emdm.cfa import GREEN
+from emdm.demosaicing.em.curve import PEDESTAL
+from emdm.demosaicing.em.estimate import Estimate
+from emdm.demosaicing.em.features import Tilt, View, as_bytes
+from emdm.demosaicing.em.noise import NoisyMosaic, misfit
+from emdm.demosaicing.em.orientation import Frame, find_frame, swap
+from emdm.demosaicing.em.prior import NoiseAnswers
+from emdm.simd.kernel import kernel
+from emdm.simd.plane import Plane, copysign, maximum, minimum, sqrt, total, where
+from emdm.simd.stencils import (
+    ACROSS,
+    AXES,
+    DIRECTIONS,
+    DOWN,
+    EPSILON,
+    Planes,
+    bend,
+    box,
+    boxes,
+    lerp,
+    ratio,
+    slope,
+    squash,
+    toward,
+)
+
+
+class Texture(NamedTuple):
+    curvature: Planes  # of brightness, in each direction
+    tensor: Planes  # the structure tensor of blurred brightness: xx, yy, xy
+    change: Planes  # of blurred chroma, along each axis
+    grain: Planes  # how far chroma lies from blurred chroma
+
+
+class NoiseObserver:
+    def __init__(self, noisy: NoisyMosaic) -> None:
+        self._noisy = noisy
+
+    def look(self, now: Estimate) -> tuple[View, Estimate]:
+        """Also the blurred estimate."""
+        noisy, blurred = self._noisy, Estimate.of(boxes(now.v))
+        pointwise, products = pointwise_texture(now, blurred)
+        near = Texture(*map(boxes, pointwise))
+        frame = find_frame(noisy.mosaic, near.tensor, near.curvature[:2])
+        wide_tensor, wide = boxes(near.tensor, 3), boxes(activity(near), 3)
+        tilt = Tilt(boxes(products, 2), box(energy(pointwise.tensor), 2))
+        features = [
+            *structure_features(frame, noisy.spread, near, wide_tensor, wide),
+            *pixel_features(frame, noisy, now, blurred, tilt, box(misfit(noisy, now.v), 1)),
+        ]
+        return View(frame, features, [tilt]), blurred
+
+
+@kernel
+def pointwise_texture(now: Estimate, blurred: Estimate) -> tuple[Texture, Planes]:
+    lx, ly = (slope(blurred.l, d) for d in AXES)
+    texture = Texture(
+        [abs(bend(now.l, d)) for d in DIRECTIONS],
+        [lx * lx, ly * ly, lx * ly],
+        [total(abs(slope(c, d)) for c in blurred.chroma) for d in AXES],
+        [total(abs(c - mean) for c, mean in zip(now.chroma, blurred.chroma, strict=True))],
+    )
+    return texture, [slope(c, ACROSS) * lx + slope(c, DOWN) * ly for c in blurred.chroma]
+
+
+@kernel
+def energy(tensor: Planes) -> Plane:
+    return tensor[0] + tensor[1]
+
+
+@kernel
+def activity(near: Texture) -> Planes:
+    return [total(near.curvature), total(near.change)]
+
+
+def against(x: Plane, noise: Plane) -> Plane:
+    """Like `ratio`, for a noise that may be far smaller than EPSILON."""
+    return (x - noise) / (x + noise)
+
+
+@kernel
+def structure_features(frame: Frame, spread: Plane, near: Texture, wide_tensor: Planes, wide: Planes) -> Planes:
+    curvature, change = near.curvature, near.change
+    shapes = []
+    for xx, yy, xy in near.tensor, wide_tensor:
+        both = xx + yy + EPSILON**2
+        weakest = maximum(both - sqrt((xx - yy) ** 2 + 4 * xy**2), 0)
+        shapes += [frame.axis * (xx - yy) / both, frame.diagonal * 2 * xy / both]
+        shapes += [against(sqrt(both), 2 * spread), against(sqrt(weakest), spread)]
+    return as_bytes(
+        *shapes,
+        frame.axis * ratio(*curvature[:2]),
+        frame.diagonal * ratio(*curvature[2:]),
+        ratio(total(curvature[:2]), total(curvature[2:])),
+        against(total(curvature), 6 * spread),
+        against(minimum(*curvature), spread),
+        against(wide[0], 6 * spread),
+        ratio(total(curvature), wide[0]),
+        frame.axis * ratio(*change),
+        against(total(change), 2 * spread),
+        against(wide[1], 2 * spread),
+        ratio(total(change), sqrt(total(near.tensor[:2]))),
+        against(near.grain[0], spread),
+    )
+
+
+@kernel
+def pixel_features(
+    frame: Frame, noisy: NoisyMosaic, now: Estimate, blurred: Estimate, tilt: Tilt, misfit_nearby: Plane
+) -> Planes:
+    mosaic, spread = noisy.mosaic, noisy.spread
+    lights = [maximum(x - PEDESTAL, 0) for x in blurred.v]
+    peak, residual = now.l - blurred.l, mosaic.y - mosaic.own(now.v)
+    return as_bytes(
+        where(mosaic.measures(GREEN), 1, 0),
+        against(spread, 0.03 * blurred.light),
+        against(noisy.sigma, spread),
+        ratio(misfit_nearby, 0.7),
+        peak / (abs(peak) + spread),
+        copysign(1, peak) * residual / (abs(residual) + spread),
+        2 * ratio(maximum(*lights), minimum(*lights)) - 1,
+        *(c / (blurred.light + EPSILON) for c in swap(frame.color, blurred.chroma)),
+        *(squash(s, 0.25) for s in swap(frame.color, tilt.slopes)),
+        *frame.sided(*(ratio(*(abs(toward(blurred.l, d, n) - blurred.l) for n in (1, -1))) for d in AXES)),
+    )
+
+
+@kernel
+def guide(answers: NoiseAnswers, now: Estimate, blurred: Estimate) -> tuple[Plane, Planes]:
+    """The brightness and colour by which links judge whether two pixels are alike."""
+    calm = 0.5 + answers.calm / 4
+    return maximum(lerp(now.l, blurred.l, calm), EPSILON), [
+        lerp(a, b, calm) for a, b in zip(now.u, blurred.u, strict=True)
+    ]

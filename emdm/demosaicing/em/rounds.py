@@ -1,0 +1,80 @@
+"""The whole solver as a chain of stages: a start, then rounds of features, forest, prior and sweeps."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from emdm.demosaicing.em.curve import FLOOR, to_linear, to_working
+from emdm.demosaicing.em.estimate import Estimate
+from emdm.demosaicing.em.features import Observer, View
+from emdm.demosaicing.em.forest import predict
+from emdm.demosaicing.em.mosaic import Mosaic
+from emdm.demosaicing.em.noise import NoiseModel, NoisyMosaic, unlifted
+from emdm.demosaicing.em.noise_features import NoiseObserver, guide
+from emdm.demosaicing.em.prior import (
+    NOISE_ANSWERS,
+    PLAIN_ANSWERS,
+    LinkEnds,
+    NoiseAnswers,
+    Prior,
+    link_ends,
+    prior_of,
+    weigh,
+)
+from emdm.demosaicing.em.start import start
+from emdm.demosaicing.em.sweeps import FAR, Sweep, calm_color, combine, run_sweeps
+from emdm.demosaicing.models.forest import Round
+from emdm.simd.kernel import parameters
+from emdm.simd.plane import Plane
+from emdm.simd.stencils import Planes
+
+
+class Outcome(NamedTuple):
+    """What one round saw, believed and made."""
+
+    features: Planes
+    answers: Planes
+    prior: Prior
+    v: Planes  # in working values
+    rgb: Planes  # in linear light
+
+
+def demosaic(samples: Plane, channel: Plane, family: str, rounds: Sequence[Round]) -> list[Outcome]:
+    mosaic = Mosaic(to_working(samples), channel)
+    first = start(mosaic, family)
+    observer, v, outcomes = Observer(mosaic, first), first.v, []
+    for round_ in rounds:
+        now = Estimate.of(v)
+        view = observer.look(now)
+        answers = predict(round_, view.features, PLAIN_ANSWERS)
+        ends = LinkEnds(*link_ends(answers, view.frame, now.light, FLOOR), now.l, now.u)
+        prior, l, u = _solve(round_, mosaic, now, view, answers, ends)
+        v = combine(mosaic, l, u, prior.weights)
+        outcomes.append(Outcome(view.features, answers, prior, v, [to_linear(x) for x in v]))
+    return outcomes
+
+
+def denoise(samples: Plane, channel: Plane, plain: Planes, noise: NoiseModel, rounds: Sequence[Round]) -> list[Outcome]:
+    """Go on from the plain result, in linear light, with the samples no longer taken as exact. See `noise.restore`."""
+    noisy, v = NoisyMosaic.of(samples, channel, plain, noise)
+    observer, outcomes = NoiseObserver(noisy), []
+    for round_ in rounds:
+        now = Estimate.of(v)
+        view, blurred = observer.look(now)
+        answers = predict(round_, view.features, NOISE_ANSWERS)
+        for_noise = NoiseAnswers.of(answers)
+        ends = LinkEnds(*link_ends(answers, view.frame, noisy.spread, 1e-5), *guide(for_noise, now, blurred))
+        prior, l, u = _solve(round_, noisy.mosaic, now, view, answers, ends)
+        for far in FAR:
+            u = calm_color(l, u, noisy.spread, for_noise, far)
+        v = combine(noisy.mosaic, l, u, prior.weights)
+        outcomes.append(Outcome(view.features, answers, prior, v, [unlifted(x, noise) for x in v]))
+    return outcomes
+
+
+def _solve(
+    round_: Round, mosaic: Mosaic, now: Estimate, view: View, answers: Planes, ends: LinkEnds
+) -> tuple[Prior, Plane, Planes]:
+    prior = prior_of(ends, weigh(answers, view.frame, now, view.tilts), parameters(round_.constants))
+    scalars, size = parameters(round_.sweeps), len(Sweep._fields)
+    sweeps = [Sweep(*scalars[first : first + size]) for first in range(0, len(scalars), size)]
+    return prior, *run_sweeps(mosaic, now, prior, sweeps)

@@ -1,0 +1,52 @@
+"""A forest model as a tile solver."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdm.demosaicing.contract import Floats, Noise
+from emdm.demosaicing.em.estimate import Estimate
+from emdm.demosaicing.em.forest import working_copy
+from emdm.demosaicing.em.mosaic import Mosaic
+from emdm.demosaicing.em.noise import NoiseModel, noise_numbers, restore
+from emdm.demosaicing.em.prior import Links
+from emdm.demosaicing.em.rounds import demosaic, denoise
+from emdm.demosaicing.models.forest import ForestModel
+from emdm.simd.kernel import Buffer, kernel
+from emdm.simd.stream import STRIDE, Stream
+
+FEWEST_ROWS, ROWS_PER_REACH = 1100, 27  # of a tile: taller ones waste less on their overlap, and take more memory
+
+
+class ForestSolver:
+    def __init__(self, model: ForestModel, noise: Noise | None = None) -> None:
+        model, self.noise = working_copy(model), noise_numbers(noise)
+        samples, channel = Buffer(), Buffer()
+        outcomes = demosaic(samples, channel, model.family, model.rounds)
+        rgb = outcomes[-1].rgb
+        if noise is not None:
+            noise_model = NoiseModel.of(self.noise)
+            outcomes += denoise(samples, channel, rgb, noise_model, model.noise_rounds)
+            rgb = restore(Mosaic(samples, channel), outcomes[-1].rgb, rgb, noise_model)
+        self.stream = Stream(samples, channel, rgb, stops={outcome.v[0] for outcome in outcomes})
+        self.reach = self.stream.reach
+        self.tile_shape = max(FEWEST_ROWS, ROWS_PER_REACH * self.reach), STRIDE
+
+    def solve(
+        self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)
+    ) -> None:
+        self.stream.run(samples, channels, rgb)
+
+
+def beliefs(model: ForestModel, samples: Floats, channels: NDArray[np.uint8]) -> Floats:
+    """Five planes for a small mosaic: the last round's brightness, its unit colour, and each pixel's Σ β."""
+    inputs = Buffer(), Buffer()
+    last = demosaic(*inputs, model.family, model.rounds)[-1]
+    estimate = Estimate.of(last.v)
+    stream = Stream(*inputs, [estimate.l, *estimate.u, kernel(Links.strength)(last.prior.links)])
+    reach, inner = stream.reach, STRIDE - 2 * stream.reach
+    samples, channels = (np.ascontiguousarray(np.pad(x, reach, "reflect")) for x in (samples, channels))
+    planes = np.empty((5, *samples.shape), np.float32)
+    for left in range(0, samples.shape[1] - 2 * reach, inner):
+        strip = slice(left, left + STRIDE)
+        stream.run(samples[:, strip], channels[:, strip], planes[:, :, strip])
+    return planes[:, reach:-reach, reach:-reach]

@@ -1,0 +1,1 @@
+"""A last round of EM whose prior comes from a convolutional network."""

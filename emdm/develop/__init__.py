@@ -1,6 +1,0 @@
-"""From a sensor's samples to a finished picture: the list of steps, and running it for a file or for an array."""
-
-from emdm.develop.arrays import demosaic
-from emdm.develop.picture import begin, develop
-
-__all__ = ["begin", "demosaic", "develop"]

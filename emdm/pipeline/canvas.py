@@ -1,0 +1,54 @@
+"""The finished picture's array, which a writer may read from the top while tiles are still being painted below."""
+
+from threading import Condition
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from emdm.graph import Chain, Tile
+
+
+class Canvas:
+    def __init__(self, chain: Chain, dtype: DTypeLike, gray: bool) -> None:
+        height, width = chain.frame.shape
+        self._chain: Chain | None = chain
+        self._channels = slice(1, 2) if gray else slice(0, 3)
+        self._pixels = np.empty((height, width, 1 if gray else 3), dtype)
+        self.pixels = self._pixels[..., 0] if gray else self._pixels
+        self._unpainted = np.full(height, width)  # in each row
+        self._failure: BaseException | None = None
+        self._progress = Condition()
+
+    def paint(self, jobs: int) -> None:
+        chain, self._chain = self._chain, None  # so that the mosaic is let go before the picture is
+        assert chain, "a canvas is painted once"
+        try:
+            chain.run(self._take, jobs)
+        except BaseException as error:
+            with self._progress:
+                self._failure = error
+                self._progress.notify_all()
+            raise
+
+    def wait(self, rows: int) -> None:
+        """Until that many rows from the top are finished. If they never will be, raise the reason."""
+        with self._progress:
+            self._progress.wait_for(lambda: self._failure or not self._unpainted[:rows].any())
+        if self._failure:
+            raise self._failure
+
+    def _take(self, tile: Tile) -> None:
+        pixels, place = np.moveaxis(tile.planes[self._channels], 0, 2), self._pixels[tile.window]
+        if pixels.strides[2] == pixels.itemsize:
+            _as_items(place)[:] = _as_items(pixels)
+        else:
+            for channel in range(place.shape[2]):
+                place[..., channel] = pixels[..., channel]
+        with self._progress:
+            self._unpainted[tile.window.rows] -= tile.window.shape[1]
+            self._progress.notify_all()
+
+
+def _as_items(pixels: NDArray) -> NDArray:
+    """(rows, columns), with a whole pixel as one item, which NumPy moves much faster than three."""
+    return pixels.view(f"V{pixels.shape[2] * pixels.itemsize}")[..., 0]

@@ -1,0 +1,104 @@
+"""How noisy a capture is, and who says so."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emdm.capture import Capture
+from emdm.capture.capture import Triple
+from emdm.cfa import Pattern
+from emdm.demosaicing.contract import Noise
+from emdm.graph import Shot
+from emdm.sensor.noise.estimate import measure_noise
+from emdm.sensor.patches import read_patches
+
+VISIBLE = 0.98  # deviation of L*. Less is a fine grain, which looks better than the texture that would go with it
+COLOR_WEIGHT = 0.8  # noise in red and blue shows less than noise in green, which carries brightness
+
+
+def measure(shot: Shot) -> None:
+    """The solver removes it, as part of demosaicing."""
+    strength = shot.settings.denoise
+    if not shot.metadata.pattern:
+        said = shot.notes if strength == "auto" else shot.warnings
+        said.append("not denoised: emdm removes noise only while it demosaics")
+        return
+    noise = grain(shot)
+    if strength == "auto":
+        strength = float(shown(shot, noise) > VISIBLE)
+        shot.notes.append("denoised: the noise would show" if strength else "not denoised: the noise will not show")
+    if strength and any(noise.gain + noise.variance):
+        shot.noise = replace(noise, strength=float(strength))
+
+
+def grain(shot: Shot) -> Noise:
+    """The noise of the levelled samples. It is found once, by the first step that asks."""
+    if shot.grain is None:
+        level = find_noise(shot.capture, shot.settings.noise) or _without_a_filter(shot.capture)
+        shot.grain = level.balanced(shot.balance)
+        shot.notes.append(f"noise ({level.origin}): gain {level.gain[1]:.3g}, variance {level.variance[1]:.3g}")
+    return shot.grain
+
+
+def shown(shot: Shot, noise: Noise) -> float:
+    """The deviation of lightness, L*, that the noisier quarter of the finished picture would have."""
+    patches, sites = read_patches(shot)
+    tones = patches[(patches < shot.clip[sites]).all(axis=1)].mean(axis=1).clip(0)
+    if not len(tones):
+        return 0.0
+    exposure = 2.0**shot.settings.exposure
+    if (
+        shot.settings.look != "none" and not shot.settings.for_editor
+    ):  # its curve steepens some tones, and flattens some
+        exposure *= shot.style.gain if shot.style else 2.0 ** (shot.metadata.baseline_exposure or 0)
+    variances = np.outer(noise.gain, tones) + np.array(noise.variance)[:, None]
+    deviation = exposure * np.maximum(np.sqrt(variances[1]), COLOR_WEIGHT * np.sqrt(variances.mean(axis=0)))
+    slope = 116 / 3 * np.maximum(exposure * tones, 0.009) ** (-2 / 3)
+    # Neighbouring pixels share their samples, so shrinking begins to average noise away only below two thirds.
+    left = min(1.5 * max(np.divide(shot.output_shape, shot.crop.shape)), 1)
+    return float(np.quantile(slope * deviation, 0.75) * left)
+
+
+@dataclass(frozen=True)
+class NoiseLevel:
+    """For R, G and B before white balance, with white = 1: variance = gain·signal + `variance`."""
+
+    gain: Triple
+    variance: Triple
+    origin: Literal["user", "NoiseProfile", "measured"]
+
+    def balanced(self, balance: ArrayLike) -> Noise:
+        """The noise of samples that have been multiplied by that white balance."""
+        gain, variance = np.multiply(self.gain, balance), np.multiply(self.variance, np.square(balance))
+        return Noise(tuple(gain.tolist()), tuple(variance.tolist()))
+
+
+def find_noise(capture: Capture, stated: tuple[float, float] | None = None) -> NoiseLevel | None:
+    """From the user, else from the file, else measured. None if nobody says and there is no mosaic to measure."""
+    metadata = capture.metadata
+    if stated is not None:
+        return same_for_all(*stated, "user")
+    if metadata.noise_profile:
+        red, green, blue = metadata.noise_profile
+        return NoiseLevel((red[0], green[0], blue[0]), (red[1], green[1], blue[1]), "NoiseProfile")
+    if metadata.pattern is None:
+        return None
+    rows, columns = metadata.window
+    pattern = metadata.pattern.shifted(rows.start, columns.start)
+    return same_for_all(
+        *measure_noise(capture.pixels[rows, columns], pattern, capture.black, capture.white), "measured"
+    )
+
+
+def _without_a_filter(capture: Capture) -> NoiseLevel:
+    """One plane passes for a mosaic of grey. Where it was interpolated, only pixels further apart are independent."""
+    pixels = capture.pixels[*capture.metadata.window]
+    plane = pixels if pixels.ndim == 2 else pixels[::3, ::3, pixels.shape[2] // 2]
+    return same_for_all(*measure_noise(plane, Pattern("RGGB"), capture.black, capture.white), "measured")
+
+
+def same_for_all(gain: float, variance: float, origin: Literal["user", "measured"]) -> NoiseLevel:
+    gain, variance = float(gain), float(variance)
+    return NoiseLevel((gain, gain, gain), (variance, variance, variance), origin)

@@ -1,0 +1,45 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import emdm
+from emdm.demosaicing import models
+from emdm.demosaicing.models.network import Size
+from emdm.errors import ModelError
+from tests.demosaicing.models.test_forest import saved
+
+
+def weights(*size):
+    shapes = Size(*size).shapes()
+    return {f"network_plain_{name}": np.full(shape, 0.25, np.float16) for name, shape in shapes.items()}
+
+
+def test_only_a_model_with_a_network_needs_format_2(tmp_path):
+    best, path = models.load("best"), tmp_path / "copy.npz"
+    for model, version in (replace(best, network=None, noise_network=None), 1), (best, 2):
+        path.write_bytes(model.to_archive().to_bytes())
+        with np.load(path, allow_pickle=False) as arrays:
+            assert json.loads(arrays["header"].tobytes())["format"] == version
+    assert_array_equal(emdm.load_model(path).network.look, best.network.look)
+
+
+@pytest.mark.parametrize("size", [(2, 16, 0, 0), (2, 16, 1, 32)])
+def test_impossible_networks_are_refused(tmp_path, size):
+    good, path = weights(*size), tmp_path / "bad.npz"
+    assert emdm.load_model(saved(path, {"format": 2}, **good)).network.size == size
+    harms = [lambda x: None, lambda x: x[1:], lambda x: x[..., 1:], lambda x: x * 200, lambda x: x * np.nan, np.float32]
+    changes = [good | {name: harm(array)} for name, array in good.items() for harm in harms]
+    sizes = (0, 16), (17, 16), (2, 24), (2, 80), (2, 16, 17, 16), (2, 16, 1, 24)
+    for arrays in [*changes, *(weights(*size) for size in sizes)]:
+        with pytest.raises(ModelError, match=r"bad\.npz: this model file is damaged"):
+            emdm.load_model(saved(path, {"format": 2}, **arrays))
+
+
+def test_an_empty_detour_is_refused_and_not_left_out(tmp_path):
+    arrays = dict(np.load(models.shipped_path("best", "bayer")))
+    np.savez(tmp_path / "empty.npz", **arrays | {"network_plain_coarse_mix": np.zeros((0, 0, 0), np.float16)})
+    with pytest.raises(ModelError, match="impossible size"):
+        models.load(tmp_path / "empty.npz")

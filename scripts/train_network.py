@@ -14,7 +14,7 @@ from emdm.demosaicing import models
 from emdm.demosaicing.models.network import MOST_BLOCKS, WIDTHS, Network, Size
 from emdm.demosaicing.network.solver import NetworkRound
 from emdm.learn.collection import MATERIAL_EXTENSIONS
-from emdm.learn.network.lessons import Lesson, Lessons
+from emdm.learn.network.examples import Example, Examples
 from emdm.learn.network.scenes import Scenes, kind_of
 from emdm.learn.network.trainer import RATE, Trainer, new_network
 from emdm.quality.metrics import cpsnr, srgb_encode
@@ -33,7 +33,7 @@ SCORED = 30  # scenes
 @click.option("--rounds", type=int, help="Keep only this many of its plain rounds.")
 @click.option("--denoise", is_flag=True, help="Learn the network that follows the noise rounds.")
 @click.option("--start", help="The model whose network to go on from. Default: a new network.")
-@click.option("--size", default="6,32", show_default=True, help="Blocks and their width, and then those of a detour.")
+@click.option("--size", default="6,32", show_default=True, help="Blocks and their width, and then the coarse level's.")
 @click.option("--steps", type=int, required=True, help="In all, with those of the checkpoint.")
 @click.option("--rate", default=RATE, show_default=True)
 @click.option("--checkpoint", type=Path, required=True, help="Written every 1,000 steps, and gone on from.")
@@ -52,9 +52,9 @@ def main(
     for folder in folders:
         for number, path in enumerate(find_pictures([folder], MATERIAL_EXTENSIONS)):
             (paths if number % ONE_IN or kind_of(path) == "raw" else aside).append(path)
-    lessons, random = Lessons(model, denoise), np.random.default_rng(0)
-    tests = [lessons.made(*Scenes(aside).draw(random), random) for _ in range(SCORED)]
-    trainer = Trainer(network, Scenes(paths), lessons, np.load(checkpoint) if checkpoint.exists() else {})
+    examples, random = Examples(model, denoise), np.random.default_rng(0)
+    tests = [examples.made(*Scenes(aside).draw(random), random) for _ in range(SCORED)]
+    trainer = Trainer(network, Scenes(paths), examples, np.load(checkpoint) if checkpoint.exists() else {})
     for decibels in trainer.run(steps, rate):
         with atomic_write(checkpoint, replace=True) as file:
             np.savez(file, **trainer.state)
@@ -85,11 +85,11 @@ def first_network(size_text: str, start: str | None, role: str) -> Network:
         raise click.UsageError(f"--size must have the widths of {start}'s network, and no fewer blocks") from None
 
 
-def score(lesson: Lesson, family: str, network: Network | None) -> float:
-    rgb = lesson.rgb.copy()
+def score(example: Example, family: str, network: Network | None) -> float:
+    rgb = example.rgb.copy()
     if network:
-        NetworkRound(network, family, lesson.noise).refine(lesson.samples, lesson.channels, rgb, (0, 0))
-    return min(cpsnr(*(np.moveaxis(x, 0, -1) for x in (lesson.truth, srgb_encode(rgb)))), 60)
+        NetworkRound(network, family, example.noise).refine(example.samples, example.channels, rgb, (0, 0))
+    return min(cpsnr(*(np.moveaxis(x, 0, -1) for x in (example.truth, srgb_encode(rgb)))), 60)
 
 
 if __name__ == "__main__":

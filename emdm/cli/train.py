@@ -20,7 +20,7 @@ from emdm.version import __version__
 
 if TYPE_CHECKING:
     from emdm.learn.boosting import Size
-    from emdm.learn.course import Course, Training
+    from emdm.learn.run import Recipe, Training
 
 
 def _size(text: str) -> Size:
@@ -58,34 +58,34 @@ def command(inputs: tuple[str, ...], output: str, credit: str | None, **options:
     started = time.monotonic()
     from emdm.demosaicing.models.paper import PaperModel
     from emdm.learn.collection import find_material
-    from emdm.learn.course import Course
+    from emdm.learn.run import Recipe
 
-    course = Course(**options)
-    if course.denoise and course.origin is None:
+    recipe = Recipe(**options)
+    if recipe.denoise and recipe.origin is None:
         raise UsageError("--denoise adds to a model; name one with --from")
-    if course.size and not course.is_new:
+    if recipe.size and not recipe.is_new:
         raise UsageError("--size is for a new model, and --from goes on with an old one; leave out one of them")
     if Path(output).suffix.lower() != ".npz":
         raise UsageError("a model is written as an .npz file; end the name in .npz", output)
     paths = find_material(inputs)
-    read = [*paths, *([Path(course.origin)] if course.origin and course.origin not in models.NAMES else [])]
+    read = [*paths, *([Path(recipe.origin)] if recipe.origin and recipe.origin not in models.NAMES else [])]
     check_writable(output, read)
-    start = models.load(course.origin) if course.origin else None
+    start = models.load(recipe.origin) if recipe.origin else None
 
     def save(model: models.Model) -> None:
-        facts = {"emdm": __version__, "from": course.origin and Path(course.origin).name, "credit": credit}
+        facts = {"emdm": __version__, "from": recipe.origin and Path(recipe.origin).name, "credit": credit}
         record = {key: value for key, value in facts.items() if value} | model.record
         with atomic_write(output, replace=True, inputs=read) as file:
             file.write(replace(model, record=record).to_archive().to_bytes())
 
     if not isinstance(start, PaperModel):
-        _train_forest(course, paths, started, output, save)
+        _train_forest(recipe, paths, started, output, save)
         return
-    if course.denoise or course.steps or (course.pattern and course.pattern.family != start.family):
+    if recipe.denoise or recipe.steps or (recipe.pattern and recipe.pattern.family != start.family):
         raise UsageError("the paper's model is for Bayer filters, and takes neither --denoise nor --steps")
     from emdm.learn.paper import train_paper
 
-    model = train_paper(paths, start, course.minutes, course.seed)
+    model = train_paper(paths, start, recipe.minutes, recipe.seed)
     save(model)
     before, after = model.record["before"], model.record["after"]
     click.echo(f"S-CIELAB on the patches set aside: {before:.3f} before, {after:.3f} after (lower is better)")
@@ -93,9 +93,9 @@ def command(inputs: tuple[str, ...], output: str, credit: str | None, **options:
 
 
 def _train_forest(
-    course: Course, paths: Sequence[Path], started: float, output: str, save: Callable[[models.Model], None]
+    recipe: Recipe, paths: Sequence[Path], started: float, output: str, save: Callable[[models.Model], None]
 ) -> None:
-    from emdm.learn.course import Training
+    from emdm.learn.run import Training
 
     unread: list[EmdmError] = []
 
@@ -103,7 +103,7 @@ def _train_forest(
         unread.append(error)
         complain(error)
 
-    training = Training(course, paths, started, pass_over)
+    training = Training(recipe, paths, started, pass_over)
     try:
         training.run(save)
     except KeyboardInterrupt:

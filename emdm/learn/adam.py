@@ -15,9 +15,9 @@ LARGEST = 30  # what a model file may hold
 
 
 class Adam:
-    """Leaves are stored as whole numbers, so the optimiser keeps finer copies of its own.
+    """Leaves are quantised to int16, so the optimiser keeps finer copies of its own.
 
-    `decay` draws them toward zero (Loshchilov and Hutter, 2019), so that a leaf which few pixels reach cannot wander.
+    `decay` is AdamW's regularisation (Loshchilov and Hutter, 2019), so that a leaf with few pixels cannot wander.
     """
 
     def __init__(self, arrays: Sequence[NDArray], decay: float = 0) -> None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.learn.augmentation import augmented, drawn_noise, grainy, shadowy
 from emdm.learn.material import DECODED, FULL_SCALE, PATCH, Entry, Store
-from emdm.learn.variety import drawn_noise, grainy, shadowy, varied
 
 CROPS, HEIGHT, WIDTH = 9, 96, 64
 DARKEST = -4  # stops below white
@@ -22,10 +22,10 @@ class Batch(NamedTuple):
 
 
 class Batches:
-    """No crop is flipped or has its colours swapped, because each pixel's frame already hides that from the forest."""
+    """No crop is flipped or has its colours swapped, because the canonical orientation hides that from the forest."""
 
-    def __init__(self, store: Store, entries: Sequence[Entry], *, noisy: bool, vary: bool) -> None:
-        self._store, self._entries, self._noisy, self._vary = store, entries, noisy, vary
+    def __init__(self, store: Store, entries: Sequence[Entry], *, noisy: bool, augment: bool) -> None:
+        self._store, self._entries, self._noisy, self._augment = store, entries, noisy, augment
         # Detail is where the errors are. But to learn what noise is, a model must see enough flat areas too.
         self._odds = np.cumsum([entry.detail + (0.03 if noisy else 1e-4) for entry in entries])
 
@@ -57,7 +57,7 @@ class Batches:
             (patch.swapaxes(1, 2) if turn else patch)[:, top : top + HEIGHT, left : left + WIDTH]
         )
         light = DECODED.take(crop)
-        if self._vary and entry.processed:
-            light, sensed = varied(np.divide(crop, FULL_SCALE, dtype=np.float32), random)
+        if self._augment and entry.processed:
+            light, sensed = augmented(np.divide(crop, FULL_SCALE, dtype=np.float32), random)
             light = grainy(light, random) if sensed else light
         return shadowy(light, random) if self._noisy else light

@@ -1,4 +1,4 @@
-"""New rounds, and the growing of their trees."""
+"""Gradient boosting: new rounds, and the growing of their trees."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -24,7 +24,7 @@ class Size(NamedTuple):
 
 
 def new_round(size: Size, noisy: bool) -> Round:
-    """A round whose trees ask nothing yet. Its numbers are in the order of `em.prior.Answers` and `em.sweeps.Sweep`."""
+    """A round whose trees ask nothing yet. Its numbers are in the order of `Predictions` and `Sweep`."""
     nodes = 2**size.depth - 1
     bias = np.zeros(OUTPUTS, np.float32)
     if noisy:
@@ -54,7 +54,7 @@ def extended(round_: Round) -> Round:
 def examples(
     objective: Objective, batches: Iterable[Batch], floor: float, random: np.random.Generator
 ) -> list[tuple[NDArray, NDArray]]:
-    """For each round, some pixels' features, and the directions in which their answers want to move.
+    """For each round, some pixels' features, and the directions in which their predictions want to move.
 
     Pixels are drawn in proportion to their gradient's norm, and then all count alike.
     """
@@ -63,7 +63,7 @@ def examples(
     for batch in batches:
         objective.differentiate(batch, floor)
         for outcome, (features, directions) in zip(objective.outcomes, found, strict=True):
-            gradients = [tape.gradient(answer).ravel() for answer in outcome.answers if tape.varies(answer)]
+            gradients = [tape.gradient(z).ravel() for z in outcome.predictions if tape.varies(z)]
             norm = np.sqrt(sum(gradient**2 for gradient in gradients)) + np.float32(1e-20)
             odds = np.cumsum(norm, dtype=float)
             drawn = np.searchsorted(odds, (np.arange(PIXELS_PER_BATCH) + random.random()) / PIXELS_PER_BATCH * odds[-1])
@@ -75,7 +75,7 @@ def examples(
 
 def grow_tree(round_: Round, tree: int, features: NDArray, directions: NDArray) -> None:
     """Choose the splits that best tell the directions apart. The leaves stay as they are, for Adam to fit."""
-    evened = directions / np.sqrt(directions.std(axis=0) + 1e-9)  # so that no one answer takes all the splits
+    evened = directions / np.sqrt(directions.std(axis=0) + 1e-9)  # so that no one prediction takes all the splits
     regressor = DecisionTreeRegressor(
         max_depth=round_.describe()["depth"], min_samples_leaf=0.002, max_features=0.4, random_state=tree
     )

@@ -36,7 +36,7 @@ def learned_arrays(model: ForestModel, noisy: bool) -> list[NDArray]:
 class Objective:
     """It follows changes to the model's numbers, but must be made anew when a split changes.
 
-    With `watch`, the tape keeps the features and the gradients of the forest's answers, from which trees grow.
+    With `watch`, the tape keeps the features and the gradients of the forest's predictions, from which trees grow.
     """
 
     def __init__(self, workspace: Workspace, model: ForestModel, *, noisy: bool, watch: bool = False) -> None:
@@ -57,7 +57,7 @@ class Objective:
             self.outcomes = denoise(samples, channel, self.outcomes[-1].rgb, self._noise, model.noise_rounds)
         target = [encoded(x) for x in self._truth]
         self._errors = [squared_error(outcome.rgb, self._exposure, target) for outcome in self.outcomes]
-        watched = [plane for outcome in self.outcomes for plane in (*outcome.features, *outcome.answers) if watch]
+        watched = [plane for outcome in self.outcomes for plane in (*outcome.features, *outcome.predictions) if watch]
         if network:
             watched += [samples, *self.outcomes[-1].rgb]
         self.tape = Tape(workspace, self._errors, learned_arrays(model, noisy), watched)

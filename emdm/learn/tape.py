@@ -1,4 +1,4 @@
-"""Run a chain of stages forward on whole planes, and then backward, for the gradient of every learned array."""
+"""Reverse-mode automatic differentiation: a chain of stages runs forward on whole planes, and then backward."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial

@@ -67,8 +67,8 @@ class Trainer:
         self._model = working_copy(model if new else replace(model, rounds=tuple(map(extended, model.rounds))))
         self._new, self._noisy = new, noisy
         self._floor = NOISE_FLOOR if noisy else NEW_FLOOR if new else REFIT_FLOOR
-        self._lessons = Batches(store, split[0], noisy=noisy, vary=new)
-        self._tests = Batches(store, split[1][:MOST_SCORED], noisy=noisy, vary=new)
+        self._examples = Batches(store, split[0], noisy=noisy, augment=new)
+        self._tests = Batches(store, split[1][:MOST_SCORED], noisy=noisy, augment=new)
         self._rounds = learned_rounds(self._model, noisy)
         self._arrays = learned_arrays(self._model, noisy)
         self._adam = Adam(self._arrays, LEAF_DECAY if new else 0)
@@ -120,7 +120,7 @@ class Trainer:
 
     def _step(self, rate: float) -> None:
         def differentiate(objective: Objective, random: np.random.Generator) -> None:
-            objective.differentiate(self._lessons.draw(random), self._floor)
+            objective.differentiate(self._examples.draw(random), self._floor)
 
         list(self._threads.map(differentiate, self._objectives, self._randoms))
         gradients = [np.mean([o.tape.gradient_of(array) for o in self._objectives], axis=0) for array in self._arrays]
@@ -133,7 +133,7 @@ class Trainer:
         """One more tree for every round."""
         random = self._randoms[0]
         watching = Objective(self._workspaces[0], self._model, noisy=self._noisy, watch=True)
-        batches = (self._lessons.draw(random) for _ in range(BATCHES_PER_TREE[long]))
+        batches = (self._examples.draw(random) for _ in range(BATCHES_PER_TREE[long]))
         found = examples(watching, batches, self._floor, random)
         trees = [first + self._grown for first in self._firsts]
         list(self._threads.map(grow_tree, self._rounds, trees, *zip(*found, strict=True)))

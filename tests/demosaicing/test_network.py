@@ -36,30 +36,30 @@ def convolved(x, weights):
 
 
 def through_blocks(x, blocks):
-    for look, bias, mix in blocks:
-        value, gate = np.split(convolved(x, look) + bias, 2, axis=2)
+    for conv, bias, mix in blocks:
+        value, gate = np.split(convolved(x, conv) + bias, 2, axis=2)
         x = x + (value * np.minimum(gate, 6) * np.clip(gate / 4 + 0.5, 0, 1)) @ mix
     return x
 
 
-def answers(network, told):
-    fine = list(zip(network.look, network.bias, network.mix, strict=True))
+def predictions(network, told):
+    fine = list(zip(network.conv, network.bias, network.mix, strict=True))
     x = through_blocks(convolved(told, network.first), fine[: len(fine) // 2])
     quarters = [x[i::2, j::2] for i in (0, 1) for j in (0, 1)]
-    blocks = zip(network.coarse_look, network.coarse_bias, network.coarse_mix, strict=True)
+    blocks = zip(network.coarse_conv, network.coarse_bias, network.coarse_mix, strict=True)
     coarse = through_blocks(np.dstack(quarters) @ network.down, blocks)
     for quarter, change in zip(quarters, np.dsplit(coarse @ network.up, 4), strict=True):
         quarter += change
     return convolved(through_blocks(x, fine[len(fine) // 2 :]), network.last)
 
 
-def test_bands_in_whole_numbers_answer_as_the_whole_picture_in_floats():
+def test_bands_in_whole_numbers_prediction_as_the_whole_picture_in_floats():
     random = np.random.default_rng(0)
     shapes = Size(3, 32, 2, 48).shapes()
     network = Network(**{name: 0.04 * random.standard_normal(shape, np.float32) for name, shape in shapes.items()})
     told = random.standard_normal((24, 36, 32), np.float32)
-    expected = answers(network, told)
-    found = np.concatenate(list(Layers(network).answers(np.split(told, [8, 16, 20]))))
+    expected = predictions(network, told)
+    found = np.concatenate(list(Layers(network).predict(np.split(told, [8, 16, 20]))))
     assert np.abs(found - expected).max() < 0.02 * expected.std()
 
 

@@ -10,8 +10,8 @@ from skimage import data
 from emdm.demosaicing import models
 from emdm.demosaicing.models.network import Size
 from emdm.learn.network import trainer
+from emdm.learn.network.examples import Examples
 from emdm.learn.network.gradient import Gradient
-from emdm.learn.network.lessons import Lessons
 from emdm.learn.network.scenes import Scenes
 from emdm.quality.metrics import srgb_decode
 from tests.synthetic import expose, write_dng
@@ -26,16 +26,16 @@ def scenes(tmp_path_factory):
     return Scenes(sorted(folder.iterdir()))
 
 
-def lessons_of(scenes, is_noisy):
-    lessons, random = Lessons(models.load("default"), is_noisy), np.random.default_rng(0)
-    lessons.keep(lessons.made(*scenes.draw(random), random))
-    return lessons, random
+def examples_of(scenes, is_noisy):
+    examples, random = Examples(models.load("default"), is_noisy), np.random.default_rng(0)
+    examples.keep(examples.made(*scenes.draw(random), random))
+    return examples, random
 
 
 @pytest.mark.parametrize("is_noisy", [False, True])
 def test_the_gradient_agrees_with_finite_differences(scenes, is_noisy):
-    lessons, random = lessons_of(scenes, is_noisy)
-    network, crop = trainer.new_network(Size(2, 16, 1, 32), random), lessons.draw(random)
+    examples, random = examples_of(scenes, is_noisy)
+    network, crop = trainer.new_network(Size(2, 16, 1, 32), random), examples.draw(random)
     for weights in network.up, network.last:
         weights[:] = 0.05 * random.standard_normal(weights.shape)
     (gradient := Gradient(network)).add(crop)
@@ -45,19 +45,19 @@ def test_the_gradient_agrees_with_finite_differences(scenes, is_noisy):
         assert (up - down) / 2 == pytest.approx(np.vdot(slope, step), rel=0.03)
 
 
-def test_a_grown_network_answers_as_its_start(scenes):
-    (lessons, random), start = lessons_of(scenes, False), models.load("best", "xtrans").network
+def test_a_grown_network_predictions_as_its_start(scenes):
+    (examples, random), start = examples_of(scenes, False), models.load("best", "xtrans").network
     grown = trainer.new_network(
         start.size._replace(coarse_blocks=start.size.coarse_blocks + 1, coarse_width=48), random, start
     )
-    crop = lessons.draw(random)
+    crop = examples.draw(random)
     assert Gradient(grown).add(crop) == Gradient(start).add(crop)
 
 
 def test_a_turned_crop_still_starts_at_red_and_holds_its_own_samples(scenes):
-    lessons, random = lessons_of(scenes, False)
+    examples, random = examples_of(scenes, False)
     for _ in range(20):
-        crop = lessons.draw(random)
+        crop = examples.draw(random)
         assert_array_equal(crop.channels[:2, :2], [[0, 1], [1, 2]])
         assert np.abs(np.choose(crop.channels, crop.rgb) - crop.samples).max() < 2e-3
 
@@ -65,14 +65,14 @@ def test_a_turned_crop_still_starts_at_red_and_holds_its_own_samples(scenes):
 def test_it_learns_and_a_checkpoint_brings_all_of_it_back(scenes, monkeypatch):
     monkeypatch.setattr(trainer, "FIRST_SCENES", 1)
     monkeypatch.setattr(trainer, "WARM_UP", 5)
-    lessons, random = lessons_of(scenes, True)
-    network, crops = trainer.new_network(Size(1, 16), random), [lessons.draw(random) for _ in range(10)]
-    first = trainer.Trainer(network, scenes, lessons, {})
+    examples, random = examples_of(scenes, True)
+    network, crops = trainer.new_network(Size(1, 16), random), [examples.draw(random) for _ in range(10)]
+    first = trainer.Trainer(network, scenes, examples, {})
     list(first.run(70, 0.004))
     before, after = (np.mean([*map(Gradient(x).add, crops)]) for x in (network, first.network))
     assert after < before - 0.01
 
-    second = trainer.Trainer(network, scenes, lessons, first.state)
+    second = trainer.Trainer(network, scenes, examples, first.state)
     assert (second.steps, list(second.run(70))) == (70, [])
     for name in network.arrays():
         assert_array_equal(getattr(second.network, name), getattr(first.network, name))

@@ -90,7 +90,7 @@ def test_going_on_from_best_keeps_its_network_and_scores_with_it(raws, tmp_path)
     for origin, output in ("best", "a.npz"), (tmp_path / "bare.npz", "b.npz"):
         assert train(raws, "--from", origin, "-o", tmp_path / output, "--steps", 1, "-j", 1).exit_code == 0
     whole, bare = (emdm.load_model(tmp_path / name) for name in ("a.npz", "b.npz"))
-    assert np.array_equal(whole.network.look, best.network.look)
+    assert np.array_equal(whole.network.conv, best.network.conv)
     assert whole.record["before"] > bare.record["before"]
 
 
@@ -182,9 +182,9 @@ def test_what_is_set_aside_is_not_learned_from(pictures):
     collection = Collection()
     with collection.store:
         collection.gather(find_material([str(pictures)]), np.random.default_rng(0), np.inf, pytest.fail)
-    lessons, tests = collection.split()
-    assert (len(lessons), len(tests)) == (31, 9)  # 25 and 15 patches, and the last quarter of each
-    assert not set(lessons) & set(tests)
+    examples, tests = collection.split()
+    assert (len(examples), len(tests)) == (31, 9)  # 25 and 15 patches, and the last quarter of each
+    assert not set(examples) & set(tests)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -1,7 +1,7 @@
 """What the forest sees of a pixel's surroundings when it demosaics.
 
 A feature is a byte that stands for a number from -1 to 1. Each compares two things that scale alike with exposure, and
-is stated in the pixel's frame. Model files know features by their place in the list, so new ones go at its end.
+is stated in its canonical orientation. Model files know features by their place, so new ones go at the end.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from emdm.cfa import GREEN
 from emdm.demosaicing.em.curve import PEDESTAL
 from emdm.demosaicing.em.estimate import Estimate
 from emdm.demosaicing.em.mosaic import Mosaic
-from emdm.demosaicing.em.orientation import Frame, find_frame, swap
+from emdm.demosaicing.em.orientation import Orientation, find_orientation, swap
 from emdm.demosaicing.em.start import Start
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, maximum, minimum, sqrt, to_byte, total, where
@@ -48,7 +48,7 @@ class Tilt(NamedTuple):
 class View(NamedTuple):
     """What one round learns by looking at the current estimate."""
 
-    frame: Frame
+    pose: Orientation
     features: Planes
     tilts: list[Tilt]
 
@@ -71,24 +71,24 @@ class Activity(NamedTuple):
 
 
 class Observer:
-    """Looks at each round's estimate in turn. The frame and the mosaic's features are found once, and kept."""
+    """Observes each round's estimate in turn. The orientation and the mosaic's features are found once."""
 
     def __init__(self, mosaic: Mosaic, start: Start) -> None:
         self._mosaic, self._start = mosaic, start
         self._last: Estimate | None = None
 
-    def look(self, now: Estimate) -> View:
+    def observe(self, now: Estimate) -> View:
         mosaic, start = self._mosaic, self._start
         texture = Texture(*map(boxes, pointwise_texture(now)))
         if self._last is None:
             self._level = box(now.light, 1)
-            self._frame = find_frame(mosaic, texture.tensor, texture.change[:2])
+            self._pose = find_orientation(mosaic, texture.tensor, texture.change[:2])
             roughness = start.roughness, start.wide_roughness, boxes(start.wide_roughness, 3)
             self._lasting = [
-                *mosaic_features(self._frame, mosaic, self._level, *roughness),
-                *site_features(self._frame, mosaic),
+                *mosaic_features(self._pose, mosaic, self._level, *roughness),
+                *site_features(self._pose, mosaic),
             ]
-        frame, level = self._frame, self._level
+        pose, level = self._pose, self._level
 
         near, checks = activity(mosaic, now.l, texture)
         wide = Activity(*boxes(near, 3))
@@ -98,13 +98,13 @@ class Observer:
         self._last = now
         features = [
             *self._lasting,
-            *direction_features(frame, texture),
+            *direction_features(pose, texture),
             *activity_features(level, near, wide),
-            *color_features(frame, mosaic, now, level, hue, near, tilt, wide_tilt),
-            *pixel_features(frame, mosaic, now, near, box(checks, 1)),
+            *color_features(pose, mosaic, now, level, hue, near, tilt, wide_tilt),
+            *pixel_features(pose, mosaic, now, near, box(checks, 1)),
             *progress_features(level, near, moved, box(moved, 1)),
         ]
-        return View(frame, features, [tilt, wide_tilt])
+        return View(pose, features, [tilt, wide_tilt])
 
 
 def as_bytes(*features: Plane) -> Planes:
@@ -148,12 +148,14 @@ def activity(mosaic: Mosaic, l: Plane, texture: Texture) -> tuple[Activity, Plan
 
 
 @kernel
-def mosaic_features(frame: Frame, mosaic: Mosaic, level: Plane, near: Planes, middle: Planes, wide: Planes) -> Planes:
+def mosaic_features(
+    pose: Orientation, mosaic: Mosaic, level: Plane, near: Planes, middle: Planes, wide: Planes
+) -> Planes:
     """From the mosaic's roughness along each axis, in three windows. No estimate's mistake can bias these."""
     return as_bytes(
         where(mosaic.measures(GREEN), 1, 0),
-        *(frame.axis * ratio(*roughness) for roughness in (near, middle, wide)),
-        *frame.sided(sides(near[0], ACROSS, 2), sides(near[1], DOWN, 2)),
+        *(pose.axis * ratio(*roughness) for roughness in (near, middle, wide)),
+        *pose.sided(sides(near[0], ACROSS, 2), sides(near[1], DOWN, 2)),
         *(ratio(minimum(*roughness), 0.02 * level) for roughness in (middle, wide)),
         ratio(minimum(*near), minimum(*wide)),
         ratio(total(near), total(wide)),
@@ -161,25 +163,25 @@ def mosaic_features(frame: Frame, mosaic: Mosaic, level: Plane, near: Planes, mi
 
 
 @kernel
-def site_features(frame: Frame, mosaic: Mosaic) -> Planes:
+def site_features(pose: Orientation, mosaic: Mosaic) -> Planes:
     """Which neighbours share the site's colour. In a Bayer filter, none does."""
     same = [[where(toward(mosaic.channel, d, n).equals(mosaic.channel), 1, 0) for n in (1, -1)] for d in AXES]
-    return as_bytes(*frame.sided(*(ahead - behind for ahead, behind in same)))
+    return as_bytes(*pose.sided(*(ahead - behind for ahead, behind in same)))
 
 
 @kernel
-def direction_features(frame: Frame, texture: Texture) -> Planes:
+def direction_features(pose: Orientation, texture: Texture) -> Planes:
     """Which way the picture runs."""
     change, curvature, (xx, yy, xy), _ = texture
     energy = xx + yy + EPSILON**2
     return as_bytes(
-        frame.axis * ratio(*change[:2]),
-        frame.diagonal * ratio(*change[2:]),
-        *frame.sided(sides(change[0], ACROSS), sides(change[1], DOWN)),
-        frame.axis * (xx - yy) / energy,
-        frame.diagonal * 2 * xy / energy,
-        frame.axis * ratio(*curvature[:2]),
-        frame.diagonal * ratio(*curvature[2:]),
+        pose.axis * ratio(*change[:2]),
+        pose.diagonal * ratio(*change[2:]),
+        *pose.sided(sides(change[0], ACROSS), sides(change[1], DOWN)),
+        pose.axis * (xx - yy) / energy,
+        pose.diagonal * 2 * xy / energy,
+        pose.axis * ratio(*curvature[:2]),
+        pose.diagonal * ratio(*curvature[2:]),
     )
 
 
@@ -201,15 +203,22 @@ def activity_features(level: Plane, near: Activity, wide: Activity) -> Planes:
 
 @kernel
 def color_features(
-    frame: Frame, mosaic: Mosaic, now: Estimate, level: Plane, hue: Planes, near: Activity, tilt: Tilt, wide_tilt: Tilt
+    pose: Orientation,
+    mosaic: Mosaic,
+    now: Estimate,
+    level: Plane,
+    hue: Planes,
+    near: Activity,
+    tilt: Tilt,
+    wide_tilt: Tilt,
 ) -> Planes:
     """What colour this is, and how it goes with brightness."""
     lights = [maximum(x - PEDESTAL, 0) for x in now.v]
     red, blue = tilt.slopes
     return as_bytes(
         2 * ratio(maximum(*lights), minimum(*lights)) - 1,
-        *(h / (level + EPSILON) for h in swap(frame.color, hue)),
-        *(squash(s, 0.25) for t in (tilt, wide_tilt) for s in swap(frame.color, t.slopes)),
+        *(h / (level + EPSILON) for h in swap(pose.color, hue)),
+        *(squash(s, 0.25) for t in (tilt, wide_tilt) for s in swap(pose.color, t.slopes)),
         squash(mosaic.own(by_channel(red, blue)), 0.2),
         ratio(abs(red) + abs(blue), 0.25),
         ratio(total(abs(c - h) for c, h in zip(now.chroma, hue, strict=True)), 0.25 * near.change),
@@ -223,15 +232,15 @@ def by_channel(red: Plane, blue: Plane) -> Planes:
 
 
 @kernel
-def pixel_features(frame: Frame, mosaic: Mosaic, now: Estimate, near: Activity, checks: Plane) -> Planes:
+def pixel_features(pose: Orientation, mosaic: Mosaic, now: Estimate, near: Activity, checks: Plane) -> Planes:
     """Where the pixel itself stands: on a peak, beside a step, or on the chequerboard."""
     across, down = (bend(now.l, d) for d in AXES)
     return as_bytes(
         squash(across + down, near.curvature),
         squash(green_sign(mosaic) * checks, 0.3 * near.curvature),
         ratio(abs(mosaic.y - PEDESTAL), GRAY * now.light),
-        frame.axis * ratio(abs(across), abs(down)),
-        *frame.sided(*(ratio(*(abs(toward(now.l, d, n) - now.l) for n in (1, -1))) for d in AXES)),
+        pose.axis * ratio(abs(across), abs(down)),
+        *pose.sided(*(ratio(*(abs(toward(now.l, d, n) - now.l) for n in (1, -1))) for d in AXES)),
     )
 
 

@@ -1,4 +1,4 @@
-"""The β-forest: from a pixel's features to the numbers that set its prior."""
+"""The β-forest: gradient-boosted regression trees, from a pixel's features to the numbers that set its prior."""
 
 from copy import deepcopy
 from dataclasses import replace
@@ -24,13 +24,13 @@ def working_copy(model: ForestModel) -> ForestModel:
     return replace(model, rounds=rounds, noise_rounds=noise_rounds)
 
 
-def predict(round_: Round, features: Planes, answers: int) -> Planes:
-    """The first `answers` numbers of each pixel's leaves, summed over the trees."""
+def predict(round_: Round, features: Planes, predictions: int) -> Planes:
+    """The first `predictions` numbers of each pixel's leaves, summed over the trees."""
     leaves = [
         walk_tree([features[n] for n in feature], parameters(threshold))
         for feature, threshold in zip(round_.feature, round_.threshold, strict=True)
     ]
-    return sum_leaves(Parameter(round_.leaves), round_.leaves.shape[1], leaves, parameters(round_.bias)[:answers])
+    return sum_leaves(Parameter(round_.leaves), round_.leaves.shape[1], leaves, parameters(round_.bias)[:predictions])
 
 
 @kernel

@@ -1,7 +1,7 @@
-"""Noise in working values, and the way back from them.
+"""Poisson–Gaussian noise in working values, and the way back from them.
 
 The curve is infinitely steep at black, where noise reaches below it. So under noise, light is first lifted by a toe
-that keeps nearly every sample on the smooth part. The curve still bends, which makes a mean of working values too dark,
+that keeps nearly every sample on the smooth part. The curve is still concave, which biases a mean toward the dark,
 so `restore` puts the samples' own local mean back: shadows keep their level and their colour.
 """
 

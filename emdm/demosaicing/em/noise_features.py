@@ -7,8 +7,8 @@ from emdm.demosaicing.em.curve import PEDESTAL
 from emdm.demosaicing.em.estimate import Estimate
 from emdm.demosaicing.em.features import Tilt, View, as_bytes
 from emdm.demosaicing.em.noise import NoisyMosaic, misfit
-from emdm.demosaicing.em.orientation import Frame, find_frame, swap
-from emdm.demosaicing.em.prior import NoiseAnswers
+from emdm.demosaicing.em.orientation import Orientation, find_orientation, swap
+from emdm.demosaicing.em.prior import NoisePredictions
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, copysign, maximum, minimum, sqrt, total, where
 from emdm.simd.stencils import (
@@ -40,19 +40,19 @@ class NoiseObserver:
     def __init__(self, noisy: NoisyMosaic) -> None:
         self._noisy = noisy
 
-    def look(self, now: Estimate) -> tuple[View, Estimate]:
+    def observe(self, now: Estimate) -> tuple[View, Estimate]:
         """Also the blurred estimate."""
         noisy, blurred = self._noisy, Estimate.of(boxes(now.v))
         pointwise, products = pointwise_texture(now, blurred)
         near = Texture(*map(boxes, pointwise))
-        frame = find_frame(noisy.mosaic, near.tensor, near.curvature[:2])
+        pose = find_orientation(noisy.mosaic, near.tensor, near.curvature[:2])
         wide_tensor, wide = boxes(near.tensor, 3), boxes(activity(near), 3)
         tilt = Tilt(boxes(products, 2), box(energy(pointwise.tensor), 2))
         features = [
-            *structure_features(frame, noisy.spread, near, wide_tensor, wide),
-            *pixel_features(frame, noisy, now, blurred, tilt, box(misfit(noisy, now.v), 1)),
+            *structure_features(pose, noisy.spread, near, wide_tensor, wide),
+            *pixel_features(pose, noisy, now, blurred, tilt, box(misfit(noisy, now.v), 1)),
         ]
-        return View(frame, features, [tilt]), blurred
+        return View(pose, features, [tilt]), blurred
 
 
 @kernel
@@ -83,24 +83,24 @@ def against(x: Plane, noise: Plane) -> Plane:
 
 
 @kernel
-def structure_features(frame: Frame, spread: Plane, near: Texture, wide_tensor: Planes, wide: Planes) -> Planes:
+def structure_features(pose: Orientation, spread: Plane, near: Texture, wide_tensor: Planes, wide: Planes) -> Planes:
     curvature, change = near.curvature, near.change
     shapes = []
     for xx, yy, xy in near.tensor, wide_tensor:
         both = xx + yy + EPSILON**2
         weakest = maximum(both - sqrt((xx - yy) ** 2 + 4 * xy**2), 0)
-        shapes += [frame.axis * (xx - yy) / both, frame.diagonal * 2 * xy / both]
+        shapes += [pose.axis * (xx - yy) / both, pose.diagonal * 2 * xy / both]
         shapes += [against(sqrt(both), 2 * spread), against(sqrt(weakest), spread)]
     return as_bytes(
         *shapes,
-        frame.axis * ratio(*curvature[:2]),
-        frame.diagonal * ratio(*curvature[2:]),
+        pose.axis * ratio(*curvature[:2]),
+        pose.diagonal * ratio(*curvature[2:]),
         ratio(total(curvature[:2]), total(curvature[2:])),
         against(total(curvature), 6 * spread),
         against(minimum(*curvature), spread),
         against(wide[0], 6 * spread),
         ratio(total(curvature), wide[0]),
-        frame.axis * ratio(*change),
+        pose.axis * ratio(*change),
         against(total(change), 2 * spread),
         against(wide[1], 2 * spread),
         ratio(total(change), sqrt(total(near.tensor[:2]))),
@@ -110,7 +110,7 @@ def structure_features(frame: Frame, spread: Plane, near: Texture, wide_tensor: 
 
 @kernel
 def pixel_features(
-    frame: Frame, noisy: NoisyMosaic, now: Estimate, blurred: Estimate, tilt: Tilt, misfit_nearby: Plane
+    pose: Orientation, noisy: NoisyMosaic, now: Estimate, blurred: Estimate, tilt: Tilt, misfit_nearby: Plane
 ) -> Planes:
     mosaic, spread = noisy.mosaic, noisy.spread
     lights = [maximum(x - PEDESTAL, 0) for x in blurred.v]
@@ -123,16 +123,16 @@ def pixel_features(
         peak / (abs(peak) + spread),
         copysign(1, peak) * residual / (abs(residual) + spread),
         2 * ratio(maximum(*lights), minimum(*lights)) - 1,
-        *(c / (blurred.light + EPSILON) for c in swap(frame.color, blurred.chroma)),
-        *(squash(s, 0.25) for s in swap(frame.color, tilt.slopes)),
-        *frame.sided(*(ratio(*(abs(toward(blurred.l, d, n) - blurred.l) for n in (1, -1))) for d in AXES)),
+        *(c / (blurred.light + EPSILON) for c in swap(pose.color, blurred.chroma)),
+        *(squash(s, 0.25) for s in swap(pose.color, tilt.slopes)),
+        *pose.sided(*(ratio(*(abs(toward(blurred.l, d, n) - blurred.l) for n in (1, -1))) for d in AXES)),
     )
 
 
 @kernel
-def guide(answers: NoiseAnswers, now: Estimate, blurred: Estimate) -> tuple[Plane, Planes]:
+def guide(predictions: NoisePredictions, now: Estimate, blurred: Estimate) -> tuple[Plane, Planes]:
     """The brightness and colour by which links judge whether two pixels are alike."""
-    calm = 0.5 + answers.calm / 4
+    calm = 0.5 + predictions.calm / 4
     return maximum(lerp(now.l, blurred.l, calm), EPSILON), [
         lerp(a, b, calm) for a, b in zip(now.u, blurred.u, strict=True)
     ]

@@ -1,11 +1,11 @@
-"""From the forest's answers to the weights of one round's priors.
+"""From the forest's predictions to the weights of one round's priors.
 
 With the weight of the data as the unit, EM lowers
 
       Σ_j (y_j − h_j l_j)²                          the data
-    + Σ_j Σ_d q_jd (D_d l_j)²                       brightness bends little
+    + Σ_j Σ_d q_jd (D_d l_j)²                       brightness has small second differences
     + Σ_<ij> β_ij |u_i − u_j − a_j (l_i − l_j)|²    colour is constant, or slopes with brightness
-    + Σ_j Σ_d s_jd |D_d u_j|²                       or at least bends little
+    + Σ_j Σ_d s_jd |D_d u_j|²                       or at least has small second differences
 
 The last sum needs no step of its own, because (a − 2b + c)² = 2(a − b)² + 2(b − c)² − (a − c)²: it only changes β.
 Under noise, longer links take its place, and brightness is tied along the links too, with the weight ρ.
@@ -16,18 +16,18 @@ from typing import NamedTuple
 from emdm.demosaicing.em.curve import FLOOR, PEDESTAL
 from emdm.demosaicing.em.estimate import Estimate
 from emdm.demosaicing.em.features import Tilt, by_channel
-from emdm.demosaicing.em.orientation import Frame, swap
+from emdm.demosaicing.em.orientation import Orientation, swap
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, exp2, maximum, minimum, sqrt, total
 from emdm.simd.stencils import DIRECTIONS, EPSILON, Offset, Planes, around, toward
 
 SHORT_LINKS = (*DIRECTIONS, (0, 2), (2, 0))  # one of each opposite pair
 LONG_LINKS = (*DIRECTIONS, *((3 * down, 3 * right) for down, right in DIRECTIONS))
-PLAIN_ANSWERS, NOISE_ANSWERS = 24, 30
+PLAIN_PREDICTIONS, NOISE_PREDICTIONS = 24, 30
 
 
-class Answers(NamedTuple):
-    """The forest's numbers for a pixel, turned back from its frame. Weights and scales are base-2 logarithms."""
+class Predictions(NamedTuple):
+    """The forest's outputs for a pixel, in the picture's orientation. Weights and scales are base-2 logarithms."""
 
     q: Planes
     b: Planes  # the pixel's side of each link
@@ -41,29 +41,29 @@ class Answers(NamedTuple):
     mix: Plane
 
     @classmethod
-    def of(cls, z: Planes, frame: Frame) -> "Answers":
+    def of(cls, z: Planes, pose: Orientation) -> "Predictions":
         def pair(choice: Plane, first: int) -> Planes:
             return swap(choice, z[first : first + 2])
 
-        noisy = len(z) == NOISE_ANSWERS
-        red_step, blue_step = pair(frame.color, 17)
-        b = [*pair(frame.axis, 4), *pair(frame.diagonal, 6), *pair(frame.axis, 8)]
+        noisy = len(z) == NOISE_PREDICTIONS
+        red_step, blue_step = pair(pose.color, 17)
+        b = [*pair(pose.axis, 4), *pair(pose.diagonal, 6), *pair(pose.axis, 8)]
         return cls(
-            q=[*pair(frame.axis, 0), *pair(frame.diagonal, 2)],
-            b=[*b, *pair(frame.diagonal, 22)] if noisy else b,
-            s=[] if noisy else pair(frame.axis, 22),
+            q=[*pair(pose.axis, 0), *pair(pose.diagonal, 2)],
+            b=[*b, *pair(pose.diagonal, 22)] if noisy else b,
+            s=[] if noisy else pair(pose.axis, 22),
             jump_scale=z[10],
             turn_scale=z[11],
             tilt_shares=z[12:14],
             hue_share=z[14],
-            own_slopes=pair(frame.color, 15),
+            own_slopes=pair(pose.color, 15),
             steps=[red_step, z[19], blue_step, z[20]],
             mix=z[21],
         )
 
 
-class NoiseAnswers(NamedTuple):
-    """The numbers that only noise rounds have. They are the same in every frame."""
+class NoisePredictions(NamedTuple):
+    """The numbers that only noise rounds have. They are the same in every orientation."""
 
     trust: Plane  # in the pixel's own sample, against its neighbours
     rho: Plane
@@ -73,8 +73,8 @@ class NoiseAnswers(NamedTuple):
     far_turn: Plane
 
     @classmethod
-    def of(cls, z: Planes) -> "NoiseAnswers":
-        return cls(*z[PLAIN_ANSWERS:])
+    def of(cls, z: Planes) -> "NoisePredictions":
+        return cls(*z[PLAIN_PREDICTIONS:])
 
 
 class Links(NamedTuple):
@@ -91,7 +91,7 @@ class Links(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """What a pixel's answers give without a look at its neighbours."""
+    """What a pixel's predictions give without a look at its neighbours."""
 
     q: Planes
     slopes: Planes  # a
@@ -125,32 +125,32 @@ def prior_of(ends: LinkEnds, weights: Weights, constants: Planes) -> Prior:
 
 
 @kernel
-def weigh(z: Planes, frame: Frame, now: Estimate, tilts: list[Tilt]) -> Weights:
-    """The constant factors only set how fast each answer learns. A measured slope is tamed if it rests on little."""
-    answers = Answers.of(z, frame)
+def weigh(z: Planes, pose: Orientation, now: Estimate, tilts: list[Tilt]) -> Weights:
+    """The constant factors only set how fast each prediction learns. A slope is tamed if it rests on little."""
+    predictions = Predictions.of(z, pose)
     hue = [(x - PEDESTAL) / (now.light + FLOOR) - u for x, u in zip(now.v, now.u, strict=True)]
-    red, blue = answers.own_slopes
-    terms = [[answers.hue_share * x for x in hue], [0.2 * red, -0.2 * (red + blue), 0.2 * blue]]
-    for share, tilt in zip(answers.tilt_shares, tilts, strict=False):
+    red, blue = predictions.own_slopes
+    terms = [[predictions.hue_share * x for x in hue], [0.2 * red, -0.2 * (red + blue), 0.2 * blue]]
+    for share, tilt in zip(predictions.tilt_shares, tilts, strict=False):
         slopes = (product / (tilt.energy + (0.01 * now.light) ** 2 + EPSILON**2) for product in tilt.products)
         terms.append([share * x for x in by_channel(*(s / (1 + 0.3 * abs(s)) for s in slopes))])
-    noise = NoiseAnswers.of(z) if len(z) == NOISE_ANSWERS else None
+    noise = NoisePredictions.of(z) if len(z) == NOISE_PREDICTIONS else None
     return Weights(
-        q=[exp2(x) for x in answers.q],
+        q=[exp2(x) for x in predictions.q],
         slopes=[total(channel) * (0.25 / now.l) for channel in zip(*terms, strict=True)],
-        steps=[1 + x / 4 for x in answers.steps],
-        mix=answers.mix / 4,
+        steps=[1 + x / 4 for x in predictions.steps],
+        mix=predictions.mix / 4,
         trust=1 / (1 + exp2(-noise.trust)) if noise else None,
         rho=exp2(noise.rho) if noise else None,
     )
 
 
 @kernel
-def link_ends(z: Planes, frame: Frame, scale: Plane, floor: float) -> tuple[Planes, Planes, Plane, Plane]:
+def link_ends(z: Planes, pose: Orientation, scale: Plane, floor: float) -> tuple[Planes, Planes, Plane, Plane]:
     """The first four fields of `LinkEnds`. Differences are measured against `scale`: the light, or the noise."""
-    answers = Answers.of(z, frame)
-    jump_scale, turn_scale = ((scale + floor) * exp2(x / 2) for x in (answers.jump_scale, answers.turn_scale))
-    return [exp2(x / 2) for x in answers.b], [exp2(x) for x in answers.s], jump_scale, turn_scale
+    predictions = Predictions.of(z, pose)
+    jump_scale, turn_scale = ((scale + floor) * exp2(x / 2) for x in (predictions.jump_scale, predictions.turn_scale))
+    return [exp2(x / 2) for x in predictions.b], [exp2(x) for x in predictions.s], jump_scale, turn_scale
 
 
 @kernel

@@ -11,10 +11,10 @@ from emdm.demosaicing.em.mosaic import Mosaic
 from emdm.demosaicing.em.noise import NoiseModel, NoisyMosaic, unlifted
 from emdm.demosaicing.em.noise_features import NoiseObserver, guide
 from emdm.demosaicing.em.prior import (
-    NOISE_ANSWERS,
-    PLAIN_ANSWERS,
+    NOISE_PREDICTIONS,
+    PLAIN_PREDICTIONS,
     LinkEnds,
-    NoiseAnswers,
+    NoisePredictions,
     Prior,
     link_ends,
     prior_of,
@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
     """What one round saw, believed and made."""
 
     features: Planes
-    answers: Planes
+    predictions: Planes
     prior: Prior
     v: Planes  # in working values
     rgb: Planes  # in linear light
@@ -44,12 +44,12 @@ def demosaic(samples: Plane, channel: Plane, family: str, rounds: Sequence[Round
     observer, v, outcomes = Observer(mosaic, first), first.v, []
     for round_ in rounds:
         now = Estimate.of(v)
-        view = observer.look(now)
-        answers = predict(round_, view.features, PLAIN_ANSWERS)
-        ends = LinkEnds(*link_ends(answers, view.frame, now.light, FLOOR), now.l, now.u)
-        prior, l, u = _solve(round_, mosaic, now, view, answers, ends)
+        view = observer.observe(now)
+        predictions = predict(round_, view.features, PLAIN_PREDICTIONS)
+        ends = LinkEnds(*link_ends(predictions, view.pose, now.light, FLOOR), now.l, now.u)
+        prior, l, u = _solve(round_, mosaic, now, view, predictions, ends)
         v = combine(mosaic, l, u, prior.weights)
-        outcomes.append(Outcome(view.features, answers, prior, v, [to_linear(x) for x in v]))
+        outcomes.append(Outcome(view.features, predictions, prior, v, [to_linear(x) for x in v]))
     return outcomes
 
 
@@ -59,22 +59,22 @@ def denoise(samples: Plane, channel: Plane, plain: Planes, noise: NoiseModel, ro
     observer, outcomes = NoiseObserver(noisy), []
     for round_ in rounds:
         now = Estimate.of(v)
-        view, blurred = observer.look(now)
-        answers = predict(round_, view.features, NOISE_ANSWERS)
-        for_noise = NoiseAnswers.of(answers)
-        ends = LinkEnds(*link_ends(answers, view.frame, noisy.spread, 1e-5), *guide(for_noise, now, blurred))
-        prior, l, u = _solve(round_, noisy.mosaic, now, view, answers, ends)
+        view, blurred = observer.observe(now)
+        predictions = predict(round_, view.features, NOISE_PREDICTIONS)
+        for_noise = NoisePredictions.of(predictions)
+        ends = LinkEnds(*link_ends(predictions, view.pose, noisy.spread, 1e-5), *guide(for_noise, now, blurred))
+        prior, l, u = _solve(round_, noisy.mosaic, now, view, predictions, ends)
         for far in FAR:
             u = calm_color(l, u, noisy.spread, for_noise, far)
         v = combine(noisy.mosaic, l, u, prior.weights)
-        outcomes.append(Outcome(view.features, answers, prior, v, [unlifted(x, noise) for x in v]))
+        outcomes.append(Outcome(view.features, predictions, prior, v, [unlifted(x, noise) for x in v]))
     return outcomes
 
 
 def _solve(
-    round_: Round, mosaic: Mosaic, now: Estimate, view: View, answers: Planes, ends: LinkEnds
+    round_: Round, mosaic: Mosaic, now: Estimate, view: View, predictions: Planes, ends: LinkEnds
 ) -> tuple[Prior, Plane, Planes]:
-    prior = prior_of(ends, weigh(answers, view.frame, now, view.tilts), parameters(round_.constants))
+    prior = prior_of(ends, weigh(predictions, view.pose, now, view.tilts), parameters(round_.constants))
     scalars, size = parameters(round_.sweeps), len(Sweep._fields)
     sweeps = [Sweep(*scalars[first : first + size]) for first in range(0, len(scalars), size)]
     return prior, *run_sweeps(mosaic, now, prior, sweeps)

@@ -21,7 +21,7 @@ def start(mosaic: Mosaic, family: str) -> Start:
 
 
 def bayer_start(mosaic: Mosaic) -> Start:
-    """Green from G − X, taken from the sides on which that difference is calmest; then red and blue."""
+    """Directional interpolation of Hamilton and Adams's G − X, from the sides where it is calmest; then R and B."""
     differences = green_differences(mosaic)
     roughness = boxes(unevenness(differences))
     wide_roughness = boxes(roughness)

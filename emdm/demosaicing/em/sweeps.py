@@ -6,7 +6,7 @@ from typing import NamedTuple
 from emdm.demosaicing.em.curve import CEILING, FLOOR
 from emdm.demosaicing.em.estimate import Estimate
 from emdm.demosaicing.em.mosaic import Mosaic
-from emdm.demosaicing.em.prior import NoiseAnswers, Prior, Weights
+from emdm.demosaicing.em.prior import NoisePredictions, Prior, Weights
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, clip, exp2, maximum, minimum, total, where
 from emdm.simd.stencils import DIRECTIONS, Planes, bend, length, lerp, toward
@@ -69,14 +69,14 @@ def update_color(mosaic: Mosaic, l: Plane, u: Planes, last_u: Planes, prior: Pri
 
 
 @kernel
-def calm_color(l: Plane, u: Planes, spread: Plane, answers: NoiseAnswers, far: int) -> Planes:
+def calm_color(l: Plane, u: Planes, spread: Plane, predictions: NoisePredictions, far: int) -> Planes:
     """One more M-step, on far links alone, for the blotches of noise that are wider than the sweeps can reach.
 
     By now the estimate is clean enough to say which far pixels are alike. The further, the more alike they must be.
     """
-    b, betas, turns = exp2(answers.far_b), [], []
+    b, betas, turns = exp2(predictions.far_b), [], []
     jump_weight, turn_weight = (
-        exp2(x) * (far / 8 / (spread + 1e-5)) ** 2 for x in (answers.far_jump, answers.far_turn)
+        exp2(x) * (far / 8 / (spread + 1e-5)) ** 2 for x in (predictions.far_jump, predictions.far_turn)
     )
     for d, steps in product(DIRECTIONS, (far, -far)):
         turn = [toward(x, d, steps) - x for x in u]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.demosaicing.models.archive import Archive, DamagedError
-from emdm.demosaicing.models.network import Network
+from emdm.demosaicing.models.network import Network, stored
 
 # What the solver expects of a round. docs/models.md says what each number means.
 FEATURES = {"plain": 47, "noise": 33}
@@ -95,7 +95,7 @@ class ForestModel:
             for name, array in round_.arrays().items()
         }
         weights = {
-            f"network_{role}_{name}": array.astype(np.float16)
+            f"network_{role}_{stored(name)}": array.astype(np.float16)
             for role, network in (("plain", self.network), ("noise", self.noise_network))
             for name, array in (network.arrays() if network else {}).items()
         }

@@ -44,7 +44,7 @@ class Tree:
     attribute: NDArray[np.int32]  # an index into ATTRIBUTES, or LEAF
     threshold: NDArray[np.float32]
     children: NDArray[np.int32]  # (nodes, 2): where to go when attribute <= threshold, and otherwise
-    d: NDArray[np.float32]  # a leaf's answer, or the typical answer below an inner node
+    d: NDArray[np.float32]  # a leaf's prediction, or the typical prediction below an inner node
 
     @classmethod
     def constant(cls, d: float) -> Tree:

@@ -1,7 +1,7 @@
-"""What the network is told about each cell of 2×2 pixels, and what its answer does to them.
+"""What the network is told about each cell of 2×2 pixels, and what its prediction does to them.
 
-It sees the square root of the light, in units of the local contrast, and answers in the same units. So it cannot tell
-the exposure, and where the picture is flat it changes nothing.
+It sees the square root of the light, in units of the local contrast, and predicts in the same units. So it cannot
+tell the exposure, and where the picture is flat it changes nothing.
 """
 
 import numpy as np
@@ -16,8 +16,8 @@ GAIN, VARIANCE, TOE = 0, 3, 6  # places in `noise`: three gains, three read vari
 DETAIL, MISFIT, SIGMA, FILTER, COLOR, CONTRAST, ONE, INPUTS = 0, 12, 16, 20, 24, 26, 27, 32  # places in a description
 CHROMA = F(3)  # colour's detail is about this much fainter than green's
 FAINTEST = F(0.004)  # the least contrast, as a share of the root of the light
-UNIT = F(1 / 8)  # of an answer, in contrasts
-BOLDEST = F(100)  # answer
+UNIT = F(1 / 8)  # of a prediction, in contrasts
+BOLDEST = F(100)  # prediction
 TINY = F(1e-6)
 
 
@@ -28,7 +28,7 @@ def root(x: np.float32) -> np.float32:
 
 @jit
 def describe(rgb: Floats, samples: Floats, channels: NDArray[np.uint8], noise: Floats) -> tuple[Floats, Floats]:
-    """Of each cell but the margin's: INPUTS numbers, and the unit of its answer. `rgb` is the estimate so far."""
+    """Of each cell but the margin's: INPUTS numbers, and its prediction's unit. `rgb` is the estimate so far."""
     rows, columns = len(samples) // 2, samples.shape[1] // 2
     cells = np.empty((rows, columns, COLOR), F)
     means = np.zeros((rows, columns, 4), F)  # green, red less green, blue less green, light
@@ -89,15 +89,21 @@ def _mean_around(x: Floats, i: int, j: int) -> np.float32:
 
 @jit
 def settle(
-    rgb: Floats, samples: Floats, channels: NDArray[np.uint8], noise: Floats, answers: Floats, units: Floats, most: int
+    rgb: Floats,
+    samples: Floats,
+    channels: NDArray[np.uint8],
+    noise: Floats,
+    predictions: Floats,
+    units: Floats,
+    most: int,
 ) -> None:
     """M-step: each channel goes to its prior mean, but a measured one stays within `most` deviations of its sample."""
     for y in range(len(samples)):
         for x in range(samples.shape[1]):
             for channel in range(3):
-                answer = answers[y // 2, x // 2, 4 * channel + y % 2 * 2 + x % 2]
+                prediction = predictions[y // 2, x // 2, 4 * channel + y % 2 * 2 + x % 2]
                 before = root(rgb[channel, y, x] + noise[TOE])
-                after = before + units[y // 2, x // 2] * min(max(answer, -BOLDEST), BOLDEST)
+                after = before + units[y // 2, x // 2] * min(max(prediction, -BOLDEST), BOLDEST)
                 rgb[channel, y, x] += after * abs(after) - before * abs(before)
             own, sample = np.intp(channels[y, x]), samples[y, x]
             signal = max(rgb[own, y, x], sample, F(0))

@@ -1,4 +1,4 @@
-"""The network itself: a convolution, gated blocks that each add to it, and a last convolution."""
+"""A two-level U-Net of gated residual blocks (GLU), between two convolutions. Inference is quantised to int16."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -23,19 +23,19 @@ Block = tuple[Filters, Floats, Floats]
 class Layers:
     def __init__(self, network: Network) -> None:
         self._first, self._last = Filters.of(network.first), Filters.of(network.last)
-        self._fine = list(zip(map(Filters.of, network.look), network.bias, network.mix, strict=True))
-        coarse = map(Filters.of, network.coarse_look), network.coarse_bias, network.coarse_mix
+        self._fine = list(zip(map(Filters.of, network.conv), network.bias, network.mix, strict=True))
+        coarse = map(Filters.of, network.coarse_conv), network.coarse_bias, network.coarse_mix
         self._down, self._coarse, self._up = network.down, list(zip(*coarse, strict=True)), network.up
         self.reach = len(self._fine) + 2 + (2 * len(self._coarse) + 1 if self._coarse else 0)  # in cells
 
-    def answers(self, bands: Iterable[Floats]) -> Iterator[Floats]:
+    def predict(self, bands: Iterable[Floats]) -> Iterator[Floats]:
         """For each band of cells, from the top down. A layer holds two bands, however tall the picture is."""
         half = len(self._fine) // 2
         bands = _through_blocks(_convolved(bands, self._first), self._fine[:half])
-        bands = self._detour(bands) if self._coarse else bands
+        bands = self._coarse_level(bands) if self._coarse else bands
         return _convolved(map(_trusted, _through_blocks(bands, self._fine[half:])), self._last)
 
-    def _detour(self, bands: Iterable[Floats]) -> Iterator[Floats]:
+    def _coarse_level(self, bands: Iterable[Floats]) -> Iterator[Floats]:
         waiting = deque[Floats]()
 
         def shrunk(band: Floats) -> Floats:
@@ -67,7 +67,7 @@ def mapped(x: Floats, matrix: Floats) -> Floats:
 
 
 def _convolved(bands: Iterable[Floats], filters: Filters) -> Iterator[Floats]:
-    for _, given in _framed(bands):
+    for _, given in _padded(bands):
         yield np.multiply(convolve(given, filters.spectra), STEP * filters.unit, dtype=F)
 
 
@@ -76,17 +76,17 @@ def _through_blocks(bands: Iterable[Floats], blocks: Iterable[Block]) -> Iterabl
 
 
 def _through_block(bands: Iterable[Floats], block: Block) -> Iterable[Floats]:
-    look, bias, mix = block
-    for band, given in _framed(bands):
-        add_product(gated(flat(convolve(given, look.spectra)), STEP * look.unit, bias), mix, flat(band))
+    conv, bias, mix = block
+    for band, given in _padded(bands):
+        add_product(gated(flat(convolve(given, conv.spectra)), STEP * conv.unit, bias), mix, flat(band))
         yield band
 
 
-def _framed(bands: Iterable[Floats]) -> Iterator[tuple[Floats, NDArray[np.int16]]]:
-    """Each band, and the same in whole steps with a frame of one cell: its neighbours' rows, or zeros."""
+def _padded(bands: Iterable[Floats]) -> Iterator[tuple[Floats, NDArray[np.int16]]]:
+    """Each band, and the same quantised, with a border of one cell: its neighbours' rows, or zeros."""
     waiting = None
     for band in bands:
-        given = _rounded(band.reshape(len(band), -1), band.shape[2]).reshape(len(band) + 2, -1, band.shape[2])
+        given = _quantized(band.reshape(len(band), -1), band.shape[2]).reshape(len(band) + 2, -1, band.shape[2])
         if waiting:
             given[0], waiting[1][-1] = waiting[1][-2], given[1]
             yield waiting
@@ -96,10 +96,10 @@ def _framed(bands: Iterable[Floats]) -> Iterator[tuple[Floats, NDArray[np.int16]
 
 
 @jit
-def _rounded(rows: Floats, frame: int) -> NDArray[np.int16]:
-    out = np.zeros((len(rows) + 2, rows.shape[1] + 2 * frame), np.int16)
+def _quantized(rows: Floats, border: int) -> NDArray[np.int16]:
+    out = np.zeros((len(rows) + 2, rows.shape[1] + 2 * border), np.int16)
     for n in range(len(rows)):
-        source, target = rows[n], out[n + 1, frame:]
+        source, target = rows[n], out[n + 1, border:]
         for k in range(len(source)):
             target[k] = np.int32(np.rint(min(max(source[k] / STEP, F(-LARGEST)), F(LARGEST))))
     return out

@@ -53,9 +53,9 @@ class NetworkRound:
             units.append(self._say * unit)
             return cells
 
-        # A band's answers come only when the bands below it have been described, so none of those sees a change.
-        for band, answers in zip(bands, self._layers.answers(map(told, bands)), strict=True):
-            settle(*(given := parts(*band)), self._noise, answers, units.pop(0), LARGEST_CHANGE)
+        # A band's predictions come only when the bands below it have been described, so none sees a change.
+        for band, predictions in zip(bands, self._layers.predict(map(told, bands)), strict=True):
+            settle(*(given := parts(*band)), self._noise, predictions, units.pop(0), LARGEST_CHANGE)
             rgb[:, *band] = given[0]
 
 
@@ -87,7 +87,7 @@ class NetworkSolver:
 
 
 def _restoring(numbers: Floats) -> Stream:
-    """A learned mean leans a little in deep shadows, where that shows as a tint."""
+    """A learned mean is a little biased in deep shadows, where that shows as a tint."""
     samples, channel, *rgb = (Buffer() for _ in range(5))
     return Stream([samples, *rgb], channel, restore(Mosaic(samples, channel), rgb, rgb, NoiseModel.of(numbers)))
 

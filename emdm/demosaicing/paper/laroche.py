@@ -8,7 +8,7 @@ from scipy.ndimage import correlate1d
 def laroche(y: NDArray, channels: NDArray) -> NDArray:
     """Red, green and blue, (3, rows, columns), from a Bayer mosaic and each site's channel.
 
-    Green is the mean of its two neighbours on the axis along which the site's own channel bends less. Red and blue
+    Green is the mean of its two neighbours on the axis along which the site's own channel curves less. Red and blue
     follow from bilinear colour differences.
     """
 

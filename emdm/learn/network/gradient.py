@@ -1,4 +1,4 @@
-"""The network's loss on one crop, and its gradient: `em/layers.py` without its rounding, then each layer in reverse."""
+"""The network's loss on one crop, and its gradient: `layers.py` without quantisation, then backpropagation."""
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
@@ -11,12 +11,12 @@ from emdm.demosaicing.models.network import Network
 from emdm.demosaicing.network.cells import MARGIN, TOE, describe, root
 from emdm.demosaicing.network.layers import WIDEST, flat, gated, merged, parted
 from emdm.learn.network.convolution import convolve, convolve_backward, spectra, spectra_backward
-from emdm.learn.network.lessons import EDGE, Lesson
+from emdm.learn.network.examples import EDGE, Example
 from emdm.simd.jit import jit
 
 F = np.float32
 FLOOR = 3e-6  # of a crop's squared error, under the logarithm
-CALM, FINE = F(8), F(0.02)  # numbers beyond the first are fined, or an unusual picture could make them run away
+CALM, PENALTY = F(8), F(0.02)  # regularisation of activations beyond the first, which could otherwise run away
 
 Backward = Callable[[Floats], Floats]  # from the gradient of a layer's output to that of its input
 Layer = Callable[[Floats], tuple[Floats, Backward]]
@@ -29,24 +29,24 @@ class Gradient:
         self._network, self._sums = network, Network(**{name: np.zeros_like(x) for name, x in network.arrays().items()})
         self._convolutions: list[_Convolution] = []
         fine, self._coarse = (
-            self._blocks("look", "bias", "mix"),
-            self._blocks("coarse_look", "coarse_bias", "coarse_mix"),
+            self._blocks("conv", "bias", "mix"),
+            self._blocks("coarse_conv", "coarse_bias", "coarse_mix"),
         )
-        fine[len(fine) // 2 : len(fine) // 2] = [self._detour] if self._coarse else []
+        fine[len(fine) // 2 : len(fine) // 2] = [self._coarse_level] if self._coarse else []
         self._layers: list[Layer] = [
             self._convolution(network.first, self._sums.first),
             *fine,
             self._convolution(network.last, self._sums.last),
         ]
 
-    def add(self, crop: Lesson) -> float:
+    def add(self, crop: Example) -> float:
         """The logarithm of the crop's mean squared error in sRGB, which keeps the hardest crops from ruling."""
         told, units = describe(crop.rgb, crop.samples, crop.channels, crop.noise)
-        answers, backward = _in_turn(self._layers, told)
+        predictions, backward = _in_turn(self._layers, told)
         inner = (slice(2 * MARGIN, -2 * MARGIN),) * 2
         planes = crop.rgb[:, *inner], crop.truth[:, *inner], crop.channels[inner]
-        error, d_answers = _error(answers, units, *planes, crop.noise[TOE], EDGE)
-        backward(d_answers / F(error + FLOOR))
+        error, d_predictions = _error(predictions, units, *planes, crop.noise[TOE], EDGE)
+        backward(d_predictions / F(error + FLOOR))
         return float(np.log(error + FLOOR))
 
     def total(self) -> Network:
@@ -62,7 +62,7 @@ class Gradient:
         arrays = (getattr(network, name) for name in names for network in (self._network, self._sums))
         return [partial(_block, self._convolution(*parts[:2]), *parts[2:]) for parts in zip(*arrays, strict=True)]
 
-    def _detour(self, x: Floats) -> tuple[Floats, Backward]:
+    def _coarse_level(self, x: Floats) -> tuple[Floats, Backward]:
         network, sums = self._network, self._sums
         layers: list[Layer] = [
             partial(_map, network.down, sums.down),
@@ -87,7 +87,7 @@ class _Convolution:
         self._transposed, self._d_filters = self._filters.swapaxes(1, 2).copy(), np.zeros_like(self._filters)
 
     def __call__(self, x: Floats) -> tuple[Floats, Backward]:
-        given = _framed(x)
+        given = _padded(x)
 
         def backward(d_out: Floats) -> Floats:
             convolve_backward(given, self._transposed, d_out, d_x := np.zeros_like(given), self._d_filters)
@@ -107,29 +107,29 @@ def _map(matrix: Floats, sums: Floats, x: Floats) -> tuple[Floats, Backward]:
     return (flat(x) @ matrix).reshape(*x.shape[:2], -1), backward
 
 
-def _block(look: Layer, bias: Floats, d_bias: Floats, mix: Floats, d_mix: Floats, x: Floats) -> tuple[Floats, Backward]:
-    seen, look_backward = look(x)
+def _block(conv: Layer, bias: Floats, d_bias: Floats, mix: Floats, d_mix: Floats, x: Floats) -> tuple[Floats, Backward]:
+    seen, conv_backward = conv(x)
     change, mix_backward = _map(mix, d_mix, gated(flat(seen), F(1), bias).reshape(x.shape))
     out = np.add(change, x, out=change)
 
     def backward(d_out: Floats) -> Floats:
-        _add_fine(flat(out), flat(d_out))
-        d_x = look_backward(_gated_backward(flat(seen), bias, flat(mix_backward(d_out)), d_bias).reshape(seen.shape))
+        _add_penalty(flat(out), flat(d_out))
+        d_x = conv_backward(_gated_backward(flat(seen), bias, flat(mix_backward(d_out)), d_bias).reshape(seen.shape))
         return np.add(d_x, d_out, out=d_x)
 
     return out, backward
 
 
-def _framed(x: Floats) -> Floats:
+def _padded(x: Floats) -> Floats:
     out = np.zeros((len(x) + 2, x.shape[1] + 2, x.shape[2]), F)
     out[1:-1, 1:-1] = x
     return out
 
 
 @jit
-def _add_fine(x: Floats, d_x: Floats) -> None:
-    """Add the gradient of FINE times half the mean square of the excess."""
-    share = FINE / F(x.size)
+def _add_penalty(x: Floats, d_x: Floats) -> None:
+    """Add the gradient of PENALTY times half the mean square of the excess."""
+    share = PENALTY / F(x.size)
     for cell in range(len(x)):
         for n in range(x.shape[1]):
             d_x[cell, n] += share * (x[cell, n] - min(max(x[cell, n], -CALM), CALM))
@@ -152,22 +152,22 @@ def _gated_backward(seen: Floats, bias: Floats, d_out: Floats, d_bias: Floats) -
 
 @jit
 def _error(
-    answers: Floats, units: Floats, rgb: Floats, truth: Floats, channels: NDArray[np.uint8], toe: float, edge: int
+    predictions: Floats, units: Floats, rgb: Floats, truth: Floats, channels: NDArray[np.uint8], toe: float, edge: int
 ) -> tuple[float, Floats]:
     """The mean squared error in sRGB, and its gradient. Without noise, a measured sample has none."""
-    side, total, d_answers = len(channels), 0.0, np.zeros_like(answers)
+    side, total, d_predictions = len(channels), 0.0, np.zeros_like(predictions)
     share = F(1 / (3 * (side - 2 * edge) ** 2))
     for channel in range(3):
         for y in range(edge, side - edge):
             for x in range(edge, side - edge):
                 if toe > 0 or channels[y, x] != channel:
                     place, unit = (y // 2, x // 2, 4 * channel + y % 2 * 2 + x % 2), units[y // 2, x // 2]
-                    mean = root(rgb[channel, y, x] + toe) + unit * answers[place]
+                    mean = root(rgb[channel, y, x] + toe) + unit * predictions[place]
                     shown, slope = _srgb(mean * abs(mean) - toe)
                     miss = shown - truth[channel, y, x]
                     total += share * miss**2
-                    d_answers[place] = share * 2 * miss * slope * 2 * abs(mean) * unit
-    return total, d_answers
+                    d_predictions[place] = share * 2 * miss * slope * 2 * abs(mean) * unit
+    return total, d_predictions
 
 
 @jit

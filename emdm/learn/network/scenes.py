@@ -8,11 +8,11 @@ import numpy as np
 
 from emdm import capture
 from emdm.demosaicing.contract import Floats
+from emdm.learn.augmentation import as_sensed, augmented, recolored
 from emdm.learn.collection import is_from_sensor
 from emdm.learn.material import is_radiance, read_radiance
-from emdm.learn.network.remake import part_of, remade
+from emdm.learn.network.augmentation import part_of, regraded
 from emdm.learn.raw_truth import whole_truth
-from emdm.learn.variety import as_sensed, recolored, varied
 from emdm.quality.pictures import read_picture
 
 LARGEST = 512  # pixels a side
@@ -32,7 +32,7 @@ class Scenes:
         whole = np.moveaxis(read_picture(path), 2, 0) if kind == "picture" else _linear(path)
         part = part_of(whole, LARGEST, random)
         if kind == "picture":
-            return varied(remade(part, random), random)
+            return augmented(regraded(part, random), random)
         light = part / (np.quantile(part[:, ::4, ::4], random.uniform(0.96, 1)) + 1e-6).astype(np.float32)
         if kind == "radiance":
             return as_sensed(light, random).clip(0, random.choice((1, 1, 4)).item()), True

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.demosaicing.models.network import Network, Size
+from emdm.learn.network.examples import Examples
 from emdm.learn.network.gradient import Gradient
-from emdm.learn.network.lessons import Lessons
 from emdm.learn.network.scenes import Scenes
 from emdm.learn.network.soap import Soap
 
@@ -20,10 +20,10 @@ STEPS_PER_CHECK = 1000
 
 
 def new_network(size: Size, random: np.random.Generator, start: Network | None = None) -> Network:
-    """It changes nothing yet, or else answers as `start` does, which may have fewer blocks of the same widths."""
+    """It changes nothing yet, or else predicts as `start` does, which may have fewer blocks of the same widths."""
     arrays = {name: np.zeros(shape, np.float32) for name, shape in size.shapes().items()}
     for name, array in arrays.items():
-        is_filter = name.endswith(("first", "look"))
+        is_filter = name.endswith(("first", "conv"))
         if is_filter or name == "down" or (name.endswith("mix") and start is None):
             array += (
                 random.standard_normal(array.shape, np.float32) / ((27 if is_filter else 3) * array.shape[-2]) ** 0.5
@@ -36,9 +36,9 @@ def new_network(size: Size, random: np.random.Generator, start: Network | None =
 class Trainer:
     """`state` is a checkpoint. If one is `stored`, its weights take the place of the network's."""
 
-    def __init__(self, network: Network, scenes: Scenes, lessons: Lessons, stored: Mapping[str, NDArray]) -> None:
+    def __init__(self, network: Network, scenes: Scenes, examples: Examples, stored: Mapping[str, NDArray]) -> None:
         self.network, self.steps = deepcopy(network), np.zeros((), int)
-        self._scenes, self._lessons, self._soap = scenes, lessons, Soap(self.network)
+        self._scenes, self._examples, self._soap = scenes, examples, Soap(self.network)
         self.state = {"steps": self.steps, **self.network.arrays(), **self._soap.state}
         for name, array in stored.items():
             self.state[name][...] = array
@@ -53,7 +53,7 @@ class Trainer:
             if step % STEPS_PER_SCENE == 0:
                 self._add_scene()
             gradient = Gradient(self.network)
-            losses += [gradient.add(self._lessons.draw(self._random)) for _ in range(CROPS)]
+            losses += [gradient.add(self._examples.draw(self._random)) for _ in range(CROPS)]
             self._soap.step(gradient.total(), rate * min((step + 1) / WARM_UP, 1, (1 - step / steps) / FALLING), step)
             self.steps += 1
             if self.steps % STEPS_PER_CHECK == 0 or self.steps == steps:
@@ -61,4 +61,4 @@ class Trainer:
                 losses = []
 
     def _add_scene(self) -> None:
-        self._lessons.keep(self._lessons.made(*self._scenes.draw(self._random), self._random))
+        self._examples.keep(self._examples.made(*self._scenes.draw(self._random), self._random))

@@ -15,7 +15,7 @@ from emdm.learn.paper.patches import FLOOR, INSIDE, PATTERN, demosaiced, errors
 from emdm.quality.metrics import srgb_decode
 
 SCALES = np.geomspace(SMALLEST_D, LARGEST_D, 6)  # the values of d that each patch is demosaiced with
-SHOWN = 3  # the one whose result gives attributes; it is fixed, so that they cannot betray the answer
+SHOWN = 3  # the one whose result gives attributes; it is fixed, so that they cannot betray the prediction
 CELL = 8  # S-CIELAB judges squares of this side
 MOST_LEAVES = 24
 LEAST_SHARE = 0.03  # of the examples, in a leaf; smaller leaves learn single pictures by heart

@@ -90,15 +90,15 @@ def general_start(y, channel):
     return np.array([filled(own[0], green), green, filled(own[2], green)]), box([steps(H), steps(V)])
 
 
-def find_frame(channel, tensor, unrest):
+def find_orientation(channel, tensor, unrest):
     axis = sign(tensor[0] - tensor[1])
     first, second = swap(axis, [at(1 - channel, d) + at(1 - channel, d, -1) for d in AXES])
     side = sign(swap(axis, [slope(unrest[0], H), slope(unrest[1], V)])[0])
     return axis, sign(tensor[2]), side, sign(16 * (1 - channel) + 3 * first + second)
 
 
-def sided(frame, pair):
-    axis, diagonal, side, _ = frame
+def sided(pose, pair):
+    axis, diagonal, side, _ = pose
     return swap(axis, pair) * [side, side * diagonal]
 
 
@@ -119,7 +119,7 @@ def as_bytes(features):
     return np.rint(127 * np.clip(features, -1, 1))
 
 
-def look(y, channel, roughness, v, last_v, first=None):
+def observe(y, channel, roughness, v, last_v, first=None):
     """The plain features. `first` is what this function gave for the first round."""
     l, chroma, own = length(v), v[::2] - v[1], masks(channel)
     green, lx, ly = 2 * own[1] - 1, slope(l, H), slope(l, V)
@@ -127,19 +127,21 @@ def look(y, channel, roughness, v, last_v, first=None):
     curvature = box([abs(bend(l, d)) for d in DIRECTIONS])
     xx, yy, xy = tensor = box([lx * lx, ly * ly, lx * ly])
     products = box(slope(chroma, H) * lx + slope(chroma, V) * ly)
-    level, frame = (first.level, first.frame) if first else (box(length(v - 1)), find_frame(channel, tensor, change))
-    axis, diagonal, _, color = frame
+    level, pose = (
+        (first.level, first.pose) if first else (box(length(v - 1)), find_orientation(channel, tensor, change))
+    )
+    axis, diagonal, _, color = pose
 
     near, middle, wide = roughness, box(roughness), box(box(roughness), 3)
     out = [own[1], *(axis * ratio(*r) for r in (near, middle, wide))]
-    out += [*sided(frame, [ratio(at(r, d, 2), at(r, d, -2)) for r, d in zip(near, AXES, strict=True)])]
+    out += [*sided(pose, [ratio(at(r, d, 2), at(r, d, -2)) for r, d in zip(near, AXES, strict=True)])]
     out += [ratio(middle.min(0), 0.02 * level), ratio(wide.min(0), 0.02 * level)]
     out += [ratio(near.min(0), wide.min(0)), ratio(near.sum(0), wide.sum(0))]
-    out += [*sided(frame, [1.0 * (at(channel, d) == channel) - (at(channel, d, -1) == channel) for d in AXES])]
+    out += [*sided(pose, [1.0 * (at(channel, d) == channel) - (at(channel, d, -1) == channel) for d in AXES])]
 
     energy = xx + yy + EPS**2
     out += [axis * ratio(*change[:2]), diagonal * ratio(*change[2:])]
-    out += [*sided(frame, [ratio(at(c, d), at(c, d, -1)) for c, d in zip(change, AXES, strict=False)])]
+    out += [*sided(pose, [ratio(at(c, d), at(c, d, -1)) for c, d in zip(change, AXES, strict=False)])]
     out += [axis * (xx - yy) / energy, diagonal * 2 * xy / energy]
     out += [axis * ratio(*curvature[:2]), diagonal * ratio(*curvature[2:])]
 
@@ -161,11 +163,11 @@ def look(y, channel, roughness, v, last_v, first=None):
         squash(green * box(green * peak), 0.3 * bent),
         ratio(abs(y - 1), length(v - 1) / 3**0.5),
     ]
-    out += [axis * ratio(abs(bend(l, H)), abs(bend(l, V))), *sided(frame, steps_beside(l))]
+    out += [axis * ratio(abs(bend(l, H)), abs(bend(l, V))), *sided(pose, steps_beside(l))]
 
     moved = abs(v - last_v).sum(0)
     out += [ratio(moved, box(moved)), ratio(box(moved), 0.2 * turn), ratio(box(moved), 0.01 * level)]
-    return SimpleNamespace(features=as_bytes(out), frame=frame, level=level, tilts=tilts)
+    return SimpleNamespace(features=as_bytes(out), pose=pose, level=level, tilts=tilts)
 
 
 def lift(samples, channel, plain, gain, variance):
@@ -190,7 +192,7 @@ def look_through_noise(noisy, channel, v):
     lx, ly = slope(calm_l, H), slope(calm_l, V)
     curvature, tensor = box([abs(bend(l, d)) for d in DIRECTIONS]), box([lx * lx, ly * ly, lx * ly])
     change, bent = box([abs(slope(chroma, d)).sum(0) for d in AXES]), curvature.sum(0)
-    axis, diagonal, _, color = frame = find_frame(channel, tensor, curvature)
+    axis, diagonal, _, color = pose = find_orientation(channel, tensor, curvature)
     tilt = box(slope(chroma, H) * lx + slope(chroma, V) * ly, 2), box(lx * lx + ly * ly, 2)
 
     out = []
@@ -212,8 +214,8 @@ def look_through_noise(noisy, channel, v):
     out += [channel == 1, against(spread, 0.03 * light), against(noisy.sigma, spread)]
     out += [ratio(box(misfit(noisy, channel, v)), 0.7), peak / (abs(peak) + spread)]
     out += [sign(peak) * residual / (abs(residual) + spread), saturation(blurred), *swap(color, chroma) / (light + EPS)]
-    out += [*squash(swap(color, tilt[0] / (tilt[1] + EPS**2)), 0.25), *sided(frame, steps_beside(calm_l))]
-    return SimpleNamespace(features=as_bytes(out), frame=frame, tilts=[tilt])
+    out += [*squash(swap(color, tilt[0] / (tilt[1] + EPS**2)), 0.25), *sided(pose, steps_beside(calm_l))]
+    return SimpleNamespace(features=as_bytes(out), pose=pose, tilts=[tilt])
 
 
 def restore(samples, channel, light, toe, plain, gain, variance):
@@ -244,9 +246,9 @@ def predict(round_, features):
     return np.moveaxis(round_.bias + summed, -1, 0)
 
 
-def solve(round_, z, y, channel, v, frame, tilts, spread=None):
+def solve(round_, z, y, channel, v, pose, tilts, spread=None):
     """Prior, sweeps and output of one round. With `spread`, a noise round."""
-    axis, diagonal, _, color = frame
+    axis, diagonal, _, color = pose
     noisy, own, l, light = spread is not None, masks(channel), length(v), length(v - 1)
     u = v / l
     q = 2 ** np.concatenate([swap(axis, z[0:2]), swap(diagonal, z[2:4])])

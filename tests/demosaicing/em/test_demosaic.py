@@ -99,7 +99,7 @@ def test_exposure_hardly_matters(photo, stops):
 
 @pytest.mark.parametrize("turn", [np.flipud, np.fliplr, lambda x: x.swapaxes(0, 1)])
 def test_a_turned_scene_gives_the_turned_picture(photo, turn):
-    """Only where two directions tie can a pixel's frame differ, so the two agree far better than either is right."""
+    """Only where two directions tie can the orientation differ, so the two agree far better than either is right."""
     mosaic = sample(photo[:201, :201])
     straight = demosaic(mosaic)
     assert score(straight, turn(demosaic(turn(mosaic)))) > score(photo[:201, :201], straight) + 12

@@ -48,7 +48,7 @@ class Run:
 
 
 def assert_agree(ours, theirs, tolerance, share=1.0):
-    """In that share of the pixels of each plane: the others are those whose frame hangs on a near tie."""
+    """In that share of the pixels of each plane: the others are those whose orientation hangs on a near tie."""
     assert ours.shape == theirs.shape
     close = np.abs(ours - theirs)[:, MARGIN:-MARGIN, MARGIN:-MARGIN] <= tolerance
     assert close.mean((1, 2)).min() >= share
@@ -66,12 +66,12 @@ def test_plain_rounds(pattern):
     v = last_v = run(begun.v)
     first = None
     for round_, outcome in zip(run.model.rounds, demosaic(*run.inputs, family, run.model.rounds), strict=True):
-        view = oracle.look(y, run.channel, roughness, v, last_v, first)
-        first, features, answers = first or view, run(outcome.features), run(outcome.answers)
+        view = oracle.observe(y, run.channel, roughness, v, last_v, first)
+        first, features, predictions = first or view, run(outcome.features), run(outcome.predictions)
         assert len(features) == FEATURES["plain"]
         assert_agree(features, view.features, 1, share=0.995)
-        assert_agree(answers, oracle.predict(round_, features)[: len(answers)], 1e-5)
-        expected = oracle.solve(round_, answers, y, run.channel, v, view.frame, view.tilts)
+        assert_agree(predictions, oracle.predict(round_, features)[: len(predictions)], 1e-5)
+        expected = oracle.solve(round_, predictions, y, run.channel, v, view.pose, view.tilts)
         v, last_v = run(outcome.v), v
         assert_agree(v, expected, 2e-4, share=0.995)
         assert_agree(run(outcome.rgb), oracle.uncurve(v), 1e-5)
@@ -82,8 +82,8 @@ def test_leaves_that_add_up_to_too_much_keep_their_sign(sign):
     run = Run("RGGB")
     round_ = run.model.rounds[0]
     round_ = replace(round_, leaves=np.full_like(round_.leaves, sign * 20_000), bias=np.zeros_like(round_.bias))
-    answers = run(demosaic(*run.inputs, "bayer", [round_])[0].answers)
-    assert_agree(answers, np.full_like(answers, sign * 32), 1e-3)
+    predictions = run(demosaic(*run.inputs, "bayer", [round_])[0].predictions)
+    assert_agree(predictions, np.full_like(predictions, sign * 32), 1e-3)
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
@@ -98,10 +98,10 @@ def test_noise_rounds(pattern):
     v = noisy.v
     for round_, outcome in zip(run.model.noise_rounds, outcomes, strict=True):
         view = oracle.look_through_noise(noisy, run.channel, v)
-        features, answers = run(outcome.features), run(outcome.answers)
+        features, predictions = run(outcome.features), run(outcome.predictions)
         assert len(features) == FEATURES["noise"]
         assert_agree(features, view.features, 1, share=0.99)
-        expected = oracle.solve(round_, answers, noisy.y, run.channel, v, view.frame, view.tilts, noisy.spread)
+        expected = oracle.solve(round_, predictions, noisy.y, run.channel, v, view.pose, view.tilts, noisy.spread)
         v = run(outcome.v)
         assert_agree(v, expected, 2e-4, share=0.99)
 
@@ -116,7 +116,7 @@ def test_noise_rounds(pattern):
 def test_streaming_gives_what_whole_planes_give(shape, in_legs):
     run = Run("GRBG")
     first, *_, last = demosaic(*run.inputs, "bayer", run.model.rounds * 2)
-    rgb, stops = last.rgb, [first.v[0], last.answers[0]] if in_legs else []
+    rgb, stops = last.rgb, [first.v[0], last.predictions[0]] if in_legs else []
     stream, out = Stream(*run.inputs, rgb, stops), np.full((3, *shape), np.nan, np.float32)
     part, inner = np.s_[: shape[0], : shape[1]], np.s_[:, stream.reach : -stream.reach, stream.reach : -stream.reach]
     stream.run(run.samples[part], run.channel.astype(np.uint8)[part], out)

@@ -7,14 +7,14 @@ from numpy.testing import assert_array_equal
 
 import emdm
 from emdm.demosaicing import models
-from emdm.demosaicing.models.network import Size
+from emdm.demosaicing.models.network import Size, stored
 from emdm.errors import ModelError
 from tests.demosaicing.models.test_forest import saved
 
 
 def weights(*size):
     shapes = Size(*size).shapes()
-    return {f"network_plain_{name}": np.full(shape, 0.25, np.float16) for name, shape in shapes.items()}
+    return {f"network_plain_{stored(name)}": np.full(shape, 0.25, np.float16) for name, shape in shapes.items()}
 
 
 def test_only_a_model_with_a_network_needs_format_2(tmp_path):
@@ -23,7 +23,7 @@ def test_only_a_model_with_a_network_needs_format_2(tmp_path):
         path.write_bytes(model.to_archive().to_bytes())
         with np.load(path, allow_pickle=False) as arrays:
             assert json.loads(arrays["header"].tobytes())["format"] == version
-    assert_array_equal(emdm.load_model(path).network.look, best.network.look)
+    assert_array_equal(emdm.load_model(path).network.conv, best.network.conv)
 
 
 @pytest.mark.parametrize("size", [(2, 16, 0, 0), (2, 16, 1, 32)])
@@ -38,7 +38,7 @@ def test_impossible_networks_are_refused(tmp_path, size):
             emdm.load_model(saved(path, {"format": 2}, **arrays))
 
 
-def test_an_empty_detour_is_refused_and_not_left_out(tmp_path):
+def test_an_empty_coarse_level_is_refused_and_not_left_out(tmp_path):
     arrays = dict(np.load(models.shipped_path("best", "bayer")))
     np.savez(tmp_path / "empty.npz", **arrays | {"network_plain_coarse_mix": np.zeros((0, 0, 0), np.float16)})
     with pytest.raises(ModelError, match="impossible size"):

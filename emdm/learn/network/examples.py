@@ -1,4 +1,4 @@
-"""What the network learns from: scenes as the forests leave them, and crops of those where most is left to gain."""
+"""Training examples: scenes as the forests leave them, and crops of those where most is left to gain."""
 
 from collections import deque
 from typing import NamedTuple
@@ -13,10 +13,10 @@ from emdm.demosaicing.em.noise import noise_numbers
 from emdm.demosaicing.em.solver import ForestSolver
 from emdm.demosaicing.models.forest import ForestModel
 from emdm.demosaicing.network.cells import MARGIN
-from emdm.learn.variety import drawn_noise, shadowy
+from emdm.learn.augmentation import drawn_noise, shadowy
 from emdm.quality.metrics import srgb_encode
 
-SIDE, EDGE = 64, 4  # of a crop's answers, and the rim of those that does not count
+SIDE, EDGE = 64, 4  # of a crop's predictions, and the rim of those that does not count
 CROP = SIDE + 4 * MARGIN
 GRID = 8  # pixels between the crops whose errors are compared
 MOST_KEPT = 400  # scenes, of 4 MB each
@@ -25,7 +25,7 @@ GRAINY = 0.6  # the share of sensors' scenes that have noise, for a network that
 CLIPPED, FAINT, MISJUDGED = 0.08, 0.12, 0.1  # shares of the noise
 
 
-class Lesson(NamedTuple):
+class Example(NamedTuple):
     truth: Floats  # (3, rows, columns), on the sRGB curve
     rgb: Floats  # the forests' estimate
     samples: Floats
@@ -33,16 +33,16 @@ class Lesson(NamedTuple):
     noise: Floats  # as `describe` takes it
 
 
-class Lessons:
+class Examples:
     """The newest scenes are kept, since solving one takes as long as learning from a third of its pixels."""
 
     def __init__(self, model: ForestModel, noisy: bool) -> None:
         self._pattern, self._noisy = Pattern(FAMILIES[model.family]), noisy
         self._solver = ForestSolver(model, Noise((0, 0, 0), (0, 0, 0)) if noisy else None)
-        self._kept: deque[tuple[Lesson, NDArray]] = deque(maxlen=MOST_KEPT)
+        self._kept: deque[tuple[Example, NDArray]] = deque(maxlen=MOST_KEPT)
         self._odds = np.zeros(0)
 
-    def made(self, light: Floats, sensed: bool, random: np.random.Generator) -> Lesson:
+    def made(self, light: Floats, sensed: bool, random: np.random.Generator) -> Example:
         """A scene (3, rows, columns) as a sensor records it, and as the forests then see it."""
         channels, (gain, variance) = self._pattern.channels(light.shape[1:]), drawn_noise(random, 1)
         if self._noisy:
@@ -59,28 +59,28 @@ class Lessons:
         misjudged = 2 ** (random.uniform(-1, 2.5) if random.random() < MISJUDGED else random.normal(0, 0.15))
         return self._solved(light, samples, Noise(tuple(misjudged * gain), tuple(misjudged * variance)))
 
-    def _solved(self, light: Floats, samples: Floats, noise: Noise) -> Lesson:
+    def _solved(self, light: Floats, samples: Floats, noise: Noise) -> Example:
         solver, channels = self._solver, self._pattern.channels(samples.shape)
         solver.noise[:] = numbers = noise_numbers(noise if self._noisy else None)
         padded, inner = np.pad(samples, solver.reach, "reflect"), slice(solver.reach, -solver.reach)
         solver.solve(padded, np.pad(channels, solver.reach, "reflect"), rgb := np.empty((3, *padded.shape), np.float32))
-        return Lesson(srgb_encode(light), rgb[:, inner, inner], samples, channels, numbers)
+        return Example(srgb_encode(light), rgb[:, inner, inner], samples, channels, numbers)
 
-    def keep(self, lesson: Lesson) -> None:
+    def keep(self, example: Example) -> None:
         """A crop's odds grow with its share of the scene's error, since a few pixels hold most of that."""
-        errors = ((srgb_encode(lesson.rgb.clip(0)) - lesson.truth) ** 2).mean(0)
+        errors = ((srgb_encode(example.rgb.clip(0)) - example.truth) ** 2).mean(0)
         rows, columns = ((length - 2) // GRID for length in errors.shape)
         errors = errors[: rows * GRID, : columns * GRID].reshape(rows, GRID, columns, GRID).mean((1, 3))
         span = -(-CROP // GRID) + 1
         errors = np.lib.stride_tricks.sliding_window_view(errors, (span, span))[..., 1:-1, 1:-1].mean((2, 3))
         odds = (errors + 0.05 * errors.mean()) / (0.3 * errors + 0.7 * errors.mean() + EASY) + 1e-9
-        small = Lesson._make([*(x.astype(np.float16) for x in lesson[:3]), *lesson[3:]])
+        small = Example._make([*(x.astype(np.float16) for x in example[:3]), *example[3:]])
         self._kept.append((small, np.cumsum(odds).reshape(odds.shape) / odds.size))
         self._odds = np.cumsum([odds[-1, -1] for _, odds in self._kept])
 
-    def draw(self, random: np.random.Generator) -> Lesson:
+    def draw(self, random: np.random.Generator) -> Example:
         """A crop, turned or mirrored. One of a Bayer mosaic starts at a red site."""
-        lesson, odds = self._kept[np.searchsorted(self._odds, random.random() * self._odds[-1])]
+        example, odds = self._kept[np.searchsorted(self._odds, random.random() * self._odds[-1])]
         corner = np.unravel_index(np.searchsorted(odds.ravel(), random.random() * odds[-1, -1]), odds.shape)
         step = 2 if self._pattern.family == "bayer" else 1
         top, left = GRID * np.array(corner) + step * random.integers(GRID // step, size=2)
@@ -91,7 +91,7 @@ class Lessons:
             kind = np.uint8 if x.itemsize == 1 else np.float32
             return np.array(x.swapaxes(-1, -2) if turn < 0 else x, kind, order="C")
 
-        return Lesson(cut(lesson.truth), cut(lesson.rgb), cut(lesson.samples), cut(lesson.channels), lesson.noise)
+        return Example(cut(example.truth), cut(example.rgb), cut(example.samples), cut(example.channels), example.noise)
 
 
 def _mean_above_black(light: Floats, gain: Floats, variance: Floats) -> Floats:

@@ -20,7 +20,7 @@ LEAST_GAIN = 0.02  # dB. The best of several scores beats the first by less than
 
 
 @dataclass(frozen=True)
-class Course:
+class Recipe:
     origin: str | None = None  # the model to go on from
     pattern: Pattern | None = None
     size: Size | None = None
@@ -39,18 +39,18 @@ class Training:
     """Reads the material when it is made. `best` is the best model so far, with its record."""
 
     def __init__(
-        self, course: Course, paths: Sequence[Path], started: float, complain: Callable[[EmdmError], None]
+        self, recipe: Recipe, paths: Sequence[Path], started: float, complain: Callable[[EmdmError], None]
     ) -> None:
-        self._course = course
-        seconds = np.inf if course.steps else 60 * course.minutes
-        self._budget = Budget(started + seconds, course.steps)
+        self._recipe = recipe
+        seconds = np.inf if recipe.steps else 60 * recipe.minutes
+        self._budget = Budget(started + seconds, recipe.steps)
         self.collection = collection = Collection()
-        collection.gather(paths, np.random.default_rng(course.seed), started + READING * seconds, complain)
+        collection.gather(paths, np.random.default_rng(recipe.seed), started + READING * seconds, complain)
         self._split = collection.split()
         self._start = self._starting_model()
         self._trainer = Trainer(
             self._start, collection.store, self._split,
-            new=course.is_new, noisy=course.denoise, seed=course.seed, jobs=course.jobs,
+            new=recipe.is_new, noisy=recipe.denoise, seed=recipe.seed, jobs=recipe.jobs,
         )  # fmt: skip
 
     def run(self, checkpoint: Callable[[ForestModel], None]) -> None:
@@ -63,14 +63,14 @@ class Training:
 
     @property
     def best(self) -> ForestModel:
-        course, result = self._course, self._trainer.best
+        recipe, result = self._recipe, self._trainer.best
         if not self.gained:
             result = Result(self._start, result.before, result.before, 0)
         record: dict[str, Any] = {
-            "learned": "noise rounds" if course.denoise else "rounds",
-            "seed": course.seed,
+            "learned": "noise rounds" if recipe.denoise else "rounds",
+            "seed": recipe.seed,
             "steps": result.steps,
-            "jobs": course.jobs,
+            "jobs": recipe.jobs,
             "files": len(self.collection.files),
             "patches": len(self._split[0]),
             "set_aside": len(self._split[1]),
@@ -83,17 +83,17 @@ class Training:
         return replace(result.model, record=record)
 
     def _starting_model(self) -> ForestModel:
-        course, family = self._course, self.collection.family
-        if course.pattern:
-            if family not in (None, course.pattern.family):
-                names = FAMILY_NAMES[course.pattern.family], FAMILY_NAMES[str(family)]
+        recipe, family = self._recipe, self.collection.family
+        if recipe.pattern:
+            if family not in (None, recipe.pattern.family):
+                names = FAMILY_NAMES[recipe.pattern.family], FAMILY_NAMES[str(family)]
                 raise UsageError("--pattern is {}, but the RAW files are {}; leave it out".format(*names))
-            family = course.pattern.family
-        size = course.size or Size()
-        rounds = tuple(new_round(size, course.denoise) for _ in range(size.rounds))
-        if course.origin is None:
+            family = recipe.pattern.family
+        size = recipe.size or Size()
+        rounds = tuple(new_round(size, recipe.denoise) for _ in range(size.rounds))
+        if recipe.origin is None:
             return ForestModel(family or "bayer", rounds)
-        model = models.load(course.origin, family)
+        model = models.load(recipe.origin, family)
         assert isinstance(model, ForestModel)
         # A noise network knows only the noise rounds that it was trained after.
-        return replace(model, noise_rounds=rounds, noise_network=None) if course.denoise else model
+        return replace(model, noise_rounds=rounds, noise_network=None) if recipe.denoise else model

@@ -1,4 +1,4 @@
-"""New pictures out of old ones. A network would otherwise learn to recognise its few hundred, and gain half as much
+"""Geometric and colour augmentation. Without it a network overfits its few hundred pictures, and gains half as much
 on any other.
 
 Pictures are (3, rows, columns), on the sRGB curve.
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from emdm.demosaicing.contract import Floats
-from emdm.learn.variety import LUMA
+from emdm.learn.augmentation import LUMA
 
 WARPED, UPRIGHT = 0.7, 0.4  # the share of the pictures that are sampled anew, and of those that are not turned
 FARTHEST = 1.6  # pixels of the old picture between two of the new
@@ -29,7 +29,7 @@ def part_of(whole: Floats, side: int, random: np.random.Generator) -> Floats:
     return part.clip(0, whole.max())
 
 
-def remade(picture: Floats, random: np.random.Generator) -> Floats:
+def regraded(picture: Floats, random: np.random.Generator) -> Floats:
     """In other colours and tones. Brightness and colour keep the detail that each had."""
     if random.random() < SWAPPED:
         picture = picture[::-1]

@@ -1,4 +1,4 @@
-"""Make finished pictures look as if they came from several kinds of camera, so that a new model suits more than one.
+"""Augmentation: finished pictures as if from several kinds of camera, so that a new model suits more than one.
 
 How closely the channels share their fine detail differs from one kind to the next, and a model that has seen them all
 learns to tell from a pixel's surroundings. Pictures are (3, rows, columns).
@@ -18,7 +18,7 @@ LUMA = np.array([[0.3, 0.59, 0.11]], np.float32)
 BROAD_FILTERS = np.array([[0.35, 0.5, 0.15], [0.25, 0.5, 0.25], [0.15, 0.5, 0.35]], np.float32)
 
 
-def varied(encoded: Floats, random: np.random.Generator) -> tuple[Floats, bool]:
+def augmented(encoded: Floats, random: np.random.Generator) -> tuple[Floats, bool]:
     """A picture on the sRGB curve in linear light, and whether that is now as a sensor would see it."""
     kind = np.searchsorted(np.cumsum([SCANNED, VIVID, FROM_SENSOR]), random.random())
     if kind < 2:

@@ -87,7 +87,7 @@ def _check(fit: Fit, standard: Style, patches: Patches) -> None:
     shown, plain = lab(patches.shown, patches.space), _rendered(standard, patches.seen)
     if shown[0].std() < 0.2 * plain[0].std():
         raise _NoFitError("the preview is blank")
-    colored = _rendered(replace(fit.style, flavor=None), patches.seen * fit.balance[:, None])
+    colored = _rendered(replace(fit.style, hue_shifts=None), patches.seen * fit.balance[:, None])
     if (_colorfulness(shown) < 0.3 * _colorfulness(colored) - 0.3).any():
         raise _NoFitError("the preview is black and white")
     if np.mean(shown[1:] * colored[1:]) < 0.3 * np.mean(colored[1:] ** 2) - 1:

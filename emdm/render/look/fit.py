@@ -1,7 +1,8 @@
 """The style that turns samples into the preview's colours, by robust least squares on their difference in CIELAB.
 
-The unknowns are all 0 for `standard`, and a penalty holds them there, so colours and levels that the picture lacks
-stay sensible. The trial styles are rendered by the very kernels that will render the picture.
+The method is Gauss-Newton with a Cauchy loss, a finite-difference Jacobian and a line search. The unknowns are all 0
+for `standard`, and Tikhonov regularisation holds them there, so colours and levels that the picture lacks stay
+sensible. The trial styles are rendered by the very kernels that will render the picture.
 """
 
 from dataclasses import dataclass, replace
@@ -11,27 +12,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.color.spaces import ColorSpace
-from emdm.render.look.flavor import HUES
 from emdm.render.look.gamut import LUMINANCE, SRGB, conversion
+from emdm.render.look.per_hue import HUES
 from emdm.render.look.style import Style
 from emdm.render.look.tone import LIGHT, STOPS, reaching
 
 _KNOTS = np.arange(-6.0, 4.5, 0.75)  # stops from middle grey, at which the curve's contrast is free
-# The unknowns, in the order in which they are stored, and how dear each is: the ΔE that a value of 1 must be worth.
-_PRICES = {
+# The unknowns, in the order in which they are stored, with their regularisation weights: the ΔE that 1 must be worth.
+_REGULARIZATION = {
     "exposure": [0.0],  # stops
     "contrast": [0.15] * len(_KNOTS),  # as logarithms, against the standard curve's
     "saturation": [0.7],  # as a logarithm
-    "flavor": [0.75] * HUES.size,
+    "hue shifts": [0.75] * HUES.size,
     "twist": [0.2],  # 0 stands for a half, since most cameras twist
-    "corners": [0.5] * 2,  # stops by which the camera brightened them, in r² and r⁴
+    "vignetting": [0.5] * 2,  # stops by which the camera brightened the corners, in r² and r⁴
     "balance": [0.1] * 2,  # stops, for red and blue
 }
-_ROUGHNESS = 0.45  # the price of a change of contrast from one knot to the next
+_ROUGHNESS = 0.45  # the weight of a change of contrast from one knot to the next
 _FLATTEST = 0.5  # of the standard contrast: shadows that were brightened locally must not make the curve level
 _OUTLIER = 3.0  # the ΔE at which a patch has half its say
 _ALIKE = 12.0  # the ΔE within which colours count as one
-_ROUNDS, _NUDGE = 10, 2e-3
+_ROUNDS, _DELTA = 10, 2e-3
 
 
 class Patches(NamedTuple):
@@ -56,9 +57,9 @@ def fit_style(standard: Style, patches: Patches, free_balance: bool) -> Fit:
     _, kinds, counts = np.unique(np.rint(target / _ALIKE), axis=1, return_inverse=True, return_counts=True)
     weights = patches.weights / np.sqrt(counts[kinds.ravel()] + 5)  # or a lawn would outvote the flowers
     weights /= weights.sum()
-    prices = np.concatenate(list(_PRICES.values()))
-    steps = np.diff(np.eye(len(prices))[1 : 1 + len(_KNOTS)], axis=0)
-    penalty = np.diag(prices**2 + 1e-6) + _ROUGHNESS**2 * steps.T @ steps
+    strengths = np.concatenate(list(_REGULARIZATION.values()))
+    steps = np.diff(np.eye(len(strengths))[1 : 1 + len(_KNOTS)], axis=0)
+    penalty = np.diag(strengths**2 + 1e-6) + _ROUGHNESS**2 * steps.T @ steps
     free = slice(None if free_balance else -2)
 
     def cost(unknowns: NDArray) -> float:
@@ -66,13 +67,13 @@ def fit_style(standard: Style, patches: Patches, free_balance: bool) -> Fit:
         return _OUTLIER**2 * weights @ np.log1p(squares / _OUTLIER**2) + unknowns @ penalty @ unknowns
 
     unknowns = model.first_guess(free_balance)
-    for _ in range(_ROUNDS):  # Gauss and Newton's
+    for _ in range(_ROUNDS):
         now = model.rendered(unknowns)
-        nudged = [model.rendered(unknowns + _NUDGE * way) - now for way in np.eye(len(unknowns))[free]]
-        effects = np.reshape(nudged, (len(nudged), -1)) / _NUDGE
-        weighted = effects * np.tile(weights / (1 + ((now - target) ** 2).sum(axis=0) / _OUTLIER**2), 3).astype("f4")
-        step, pull = np.zeros_like(unknowns), weighted @ (target - now).ravel() - (penalty @ unknowns)[free]
-        step[free] = np.linalg.solve(weighted @ effects.T + penalty[free, free], pull)
+        differences = [model.rendered(unknowns + _DELTA * way) - now for way in np.eye(len(unknowns))[free]]
+        jacobian = np.reshape(differences, (len(differences), -1)) / _DELTA
+        weighted = jacobian * np.tile(weights / (1 + ((now - target) ** 2).sum(axis=0) / _OUTLIER**2), 3).astype("f4")
+        step, descent = np.zeros_like(unknowns), weighted @ (target - now).ravel() - (penalty @ unknowns)[free]
+        step[free] = np.linalg.solve(weighted @ jacobian.T + penalty[free, free], descent)
         trials = [unknowns + step * share / max(np.abs(step).max(), 1) for share in (0, 0.1, 0.4, 1, 1.5)]
         costs = np.array([cost(trial) for trial in trials])
         unknowns = trials[costs.argmin()]
@@ -107,8 +108,10 @@ class _Model:
     def __post_init__(self) -> None:
         self._output, self._to_xyz = conversion(SRGB, self.patches.space), _to_relative_xyz(self.patches.space)
         self._gray = np.log2(reaching(self.standard.curve, 0.18))
-        ends = np.cumsum([len(prices) for prices in _PRICES.values()])
-        self._parts = [slice(end - len(prices), end) for end, prices in zip(ends, _PRICES.values(), strict=True)]
+        ends = np.cumsum([len(strengths) for strengths in _REGULARIZATION.values()])
+        self._parts = [
+            slice(end - len(strengths), end) for end, strengths in zip(ends, _REGULARIZATION.values(), strict=True)
+        ]
 
     def first_guess(self, free_balance: bool) -> NDArray:
         """The exposure, and perhaps the balance, at which the typical patch comes out right."""
@@ -122,13 +125,13 @@ class _Model:
 
     def parts(self, unknowns: NDArray) -> tuple[Style, NDArray, NDArray]:
         """The style, the further white balance, and each patch's gain."""
-        (exposure,), contrast, vivid, shifts, (twist,), corners, (red, blue) = (unknowns[at] for at in self._parts)
+        (exposure,), contrast, saturation, shifts, (twist,), corners, (red, blue) = (unknowns[at] for at in self._parts)
         slopes = np.interp(STOPS - self._gray, _KNOTS, _FLATTEST + (1 - _FLATTEST) * np.exp(contrast))
         stops = np.cumsum(slopes * np.diff(STOPS, prepend=STOPS[0]))
         curve = np.interp(stops - np.interp(self._gray, STOPS, stops) + self._gray, STOPS, self.standard.curve)
-        flavor = shifts.reshape(HUES.shape) + np.expm1(vivid) * (HUES - (HUES @ LUMINANCE)[:, None])
+        per_hue = shifts.reshape(HUES.shape) + np.expm1(saturation) * (HUES - (HUES @ LUMINANCE)[:, None])
         gain, radii = self.standard.gain * 2**exposure, self.patches.radii
-        style = replace(self.standard, gain=gain, flavor=flavor, curve=curve, twist=0.5 + np.tanh(twist) * 0.75)
+        style = replace(self.standard, gain=gain, hue_shifts=per_hue, curve=curve, twist=0.5 + np.tanh(twist) * 0.75)
         return style, np.exp2([red, 0, blue]), np.exp2(radii * (corners[0] + radii * corners[1]))
 
     def rendered(self, unknowns: NDArray) -> NDArray:

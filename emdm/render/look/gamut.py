@@ -1,4 +1,4 @@
-"""From one set of primaries to another, and into the gamut of the second. Colours are (3, pixels)."""
+"""Conversion between primaries, and soft gamut compression. Colours are (3, pixels)."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +43,7 @@ def into_gamut(rgb: Floats) -> None:
     """Move colours straight toward their grey, which keeps the hue, until no channel is negative.
 
     Purity is 0 for grey and 1 at the gamut's edge. From the margin on it is squeezed so that it never quite gets there,
-    and colours that differed still differ. But grey turns a deep blue purple, as Abney found, and matrices take blue
+    and colours that differed still differ. But grey turns a deep blue purple (the Abney effect), and matrices take blue
     lamps to a green so negative that their luminance is too. Such a green is first raised by itself.
     """
     for n in range(rgb.shape[1]):

@@ -1,4 +1,4 @@
-"""The tables of a DNG's profile, which shift hue, saturation and value in linear ProPhoto RGB.
+"""A DNG profile's HueSatMap and LookTable, which shift hue, saturation and value in linear ProPhoto RGB.
 
 Hue is in sixths of the circle. The two tables are made into one, since looking up is what takes the time.
 """
@@ -59,8 +59,8 @@ def _to_hsv(pixels: Floats) -> None:
         high = max(red, green, blue)
         chroma, value = max(high - min(red, green, blue), _TINY), max(high, _TINY)
         own = _ZERO if high == red else np.float32(2) if high == green else np.float32(4)
-        lean = green - blue if high == red else blue - red if high == green else red - green
-        pixels[0, n], pixels[1, n], pixels[2, n] = _wrapped(own + lean / chroma), chroma / value, value
+        offset = green - blue if high == red else blue - red if high == green else red - green
+        pixels[0, n], pixels[1, n], pixels[2, n] = _wrapped(own + offset / chroma), chroma / value, value
 
 
 @jit

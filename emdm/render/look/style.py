@@ -12,8 +12,8 @@ from emdm.capture.profile import Profile
 from emdm.color.spaces import D50
 from emdm.graph import Floats
 from emdm.render.look import hues, tone
-from emdm.render.look.flavor import add_flavor
 from emdm.render.look.gamut import PROPHOTO, SRGB, conversion, into_gamut, mix
+from emdm.render.look.per_hue import correct_hues
 
 _TO_PROPHOTO, _FROM_PROPHOTO = conversion(SRGB, PROPHOTO), conversion(PROPHOTO, SRGB)
 
@@ -29,7 +29,7 @@ class Style:
     matrix: NDArray  # from white-balanced camera colours to linear sRGB
     table: Floats | None  # see `hues`
     curve: NDArray  # see `tone`
-    flavor: NDArray | None = None  # see `add_flavor`
+    hue_shifts: NDArray | None = None  # see `correct_hues`
     twist: float = 0.0  # see `tone.apply_curve`
     headroom: float = 0.0  # the stops that a shoulder has added to the curve
     peak: float = np.inf  # the brightest level that matters in the picture that it was fitted to
@@ -53,8 +53,8 @@ class Style:
             mix(rgb, self.gain * _TO_PROPHOTO @ self.matrix)
             hues.shift_hues(rgb, self.table)
             mix(rgb, _FROM_PROPHOTO)
-        if self.flavor is not None:
-            add_flavor(rgb, self.flavor)
+        if self.hue_shifts is not None:
+            correct_hues(rgb, self.hue_shifts)
         tone.apply_curve(rgb, self.curve, self.twist, self.headroom)
         mix(rgb, output)
         into_gamut(rgb)

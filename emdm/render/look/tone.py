@@ -32,17 +32,23 @@ def curve_through(points: NDArray) -> NDArray:
     """The natural cubic spline that a DNG means by its points (n, 2), kept from falling and from overshooting."""
     x, y = points.T
     widths = np.diff(x)
-    slopes, bends, carried = np.diff(y) / widths, np.zeros(len(x)), np.zeros(len(x))
-    for n in range(1, len(x) - 1):  # a tridiagonal system, forward and back
+    slopes, curvatures, carried = np.diff(y) / widths, np.zeros(len(x)), np.zeros(len(x))
+    for n in range(1, len(x) - 1):  # a tridiagonal system, by the Thomas algorithm
         pivot = 2 * (widths[n - 1] + widths[n]) - widths[n - 1] * carried[n - 1]
         carried[n] = widths[n] / pivot
-        bends[n] = (6 * (slopes[n] - slopes[n - 1]) - widths[n - 1] * bends[n - 1]) / pivot
+        curvatures[n] = (6 * (slopes[n] - slopes[n - 1]) - widths[n - 1] * curvatures[n - 1]) / pivot
     for n in range(len(x) - 2, 0, -1):
-        bends[n] -= carried[n] * bends[n + 1]
+        curvatures[n] -= carried[n] * curvatures[n + 1]
     light = LIGHT.clip(x[0], x[-1])
     piece = np.searchsorted(x, light).clip(1) - 1
     along = (light - x[piece]) / widths[piece]
-    sag = widths[piece] ** 2 / 6 * along * (1 - along) * ((2 - along) * bends[piece] + (1 + along) * bends[piece + 1])
+    sag = (
+        widths[piece] ** 2
+        / 6
+        * along
+        * (1 - along)
+        * ((2 - along) * curvatures[piece] + (1 + along) * curvatures[piece + 1])
+    )
     return np.maximum.accumulate(np.interp(light, x, y) - sag).clip(0, 1)
 
 
@@ -78,9 +84,10 @@ def with_shoulder(curve: NDArray, white: float) -> tuple[NDArray, float]:
 def apply_curve(rgb: Floats, curve: NDArray, twist: float, headroom: float) -> None:
     """To colours (3, pixels).
 
-    The highest and the lowest channel take their values on the curve. The middle one keeps its place between them, and
-    so the hue stays. A camera curves that one too: `twist` is the share of that, which ends before highlights would
-    turn yellow or cyan. Light far beyond white pales, so that a coloured lamp has a shape and not a flat core.
+    This is the DNG SDK's RGB tone. The highest and the lowest channel take their values on the curve. The middle one
+    keeps its place between them, and so the hue stays. A camera curves that one too: `twist` is the share of that hue
+    twist, which ends before highlights would turn yellow or cyan. Light far beyond white is desaturated, so that a
+    coloured lamp has a shape and not a flat core.
     A shoulder that gained `headroom` would turn a pale sky grey, so pale colours get back what it took.
     """
     curved = np.empty_like(rgb)

@@ -1,7 +1,8 @@
-"""A camera's taste in colour: what it adds to reds, yellows, greens, cyans, blues and magentas.
+"""Per-hue colour correction: what a camera adds to reds, yellows, greens, cyans, blues and magentas.
 
-Every colour is a grey, plus some of one primary, plus some of a secondary beside it. Giving each of the six a shift of
-its own covers every matrix that keeps grey grey. But unlike a matrix, it can learn a lawn and leave red as it was.
+This is tetrahedral interpolation in a single RGB cube, the six-axis correction of video cameras. Every colour is a
+grey, plus some of one primary, plus some of a secondary beside it. Giving each of the six a shift of its own covers
+every matrix that keeps grey grey. But unlike a matrix, it can learn a lawn and leave red as it was.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ HUES = np.array([[1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 1, 1], [0, 0, 1], [1, 0, 1
 _ZERO = np.float32(0)
 
 
-def add_flavor(rgb: Floats, shifts: NDArray) -> None:
+def correct_hues(rgb: Floats, shifts: NDArray) -> None:
     """To colours (3, pixels) in linear sRGB. `shifts` (6, 3) is what each of `HUES` gains."""
     _add(rgb, tuple(shifts.astype(np.float32).flat))
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
 from emdm.capture.lens import Lens, Vignette, Warp
 from emdm.capture.preview import Preview
 from emdm.capture.profile import Profile
 from emdm.cfa import Pattern
+from emdm.formats.exif import MAKE, MODEL, Exif
+from emdm.formats.tiff import Tags
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -21,42 +23,6 @@ Triple = tuple[float, float, float]
 Layout = Literal["mosaic", "monochrome", "rgb", "other"]
 
 PACKINGS = "mipi10", "mipi12"
-
-
-class Tag(NamedTuple):
-    """A TIFF field, free of byte order.
-
-    `value` is bytes for the types BYTE, ASCII (with its closing NUL) and UNDEFINED. Otherwise it is a tuple of numbers,
-    in which a rational takes two places: numerator, denominator.
-    """
-
-    type: int
-    value: bytes | tuple[float, ...]
-
-    @property
-    def text(self) -> str:
-        if not isinstance(self.value, bytes):
-            return ""
-        return self.value.partition(b"\0")[0].decode(errors="replace").strip()
-
-    @property
-    def numbers(self) -> tuple[float, ...]:
-        if self.type in (5, 10):
-            return tuple(a / b if b else 0.0 for a, b in zip(self.value[::2], self.value[1::2], strict=True))
-        return tuple(self.value)
-
-
-Tags = dict[int, Tag]
-
-
-@dataclass(frozen=True)
-class Exif:
-    """The fields that still hold for a developed picture: none on the mosaic or orientation, and no maker notes."""
-
-    main: Tags = field(default_factory=dict)
-    photo: Tags = field(default_factory=dict)  # the Exif directory
-    gps: Tags = field(default_factory=dict)
-    space: str | None = None  # of the camera's own JPEG, as a key of COLOR_SPACES
 
 
 @dataclass(frozen=True)
@@ -132,6 +98,11 @@ class Metadata:
     def window(self) -> tuple[slice, slice]:
         """The part that is developed: the default crop, or everything."""
         return self.crop or (slice(0, self.shape[0]), slice(0, self.shape[1]))
+
+    def with_exif(self, exif: Exif) -> Metadata:
+        """With the camera and the speed that it names, too."""
+        make, model = (exif.main[code].text or None if code in exif.main else None for code in (MAKE, MODEL))
+        return replace(self, exif=exif, make=make, model=model, iso=exif.iso)
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ from emdm.capture.extensions import (
     RAW_EXTENSIONS,
     extension_of,
 )
-from emdm.capture.faults import damaged
 from emdm.cfa import Pattern
 from emdm.errors import EmdmError, InputError, PathLike
+from emdm.formats.faults import damaged
 
 _TIFF = re.compile(rb"II[*+]\0|MM\0[*+]")
 _CAMERA = re.compile(

@@ -36,4 +36,4 @@ class Picture:
     notes: tuple[str, ...] = ()  # what was assumed or corrected, for -v
     warnings: tuple[str, ...] = ()
     unapplied: tuple[LensOpcode, ...] = ()  # the source's lens opcodes that are left to an editor
-    wait: Callable[[int], None] = lambda rows: None  # returns once that many rows of `pixels` are painted
+    wait: Callable[[int], None] = lambda rows: None  # returns once that many rows of `pixels` are rendered

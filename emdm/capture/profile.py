@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from emdm.capture.capture import Tags
+    from emdm.formats.tiff import Tags
 
 
 @dataclass(frozen=True)

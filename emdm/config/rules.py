@@ -9,8 +9,8 @@ from math import inf, nextafter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from emdm.capture.taken import time_taken
 from emdm.config.options import Options
+from emdm.formats.taken import time_taken
 
 if TYPE_CHECKING:
     from emdm.capture.capture import Metadata

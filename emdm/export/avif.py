@@ -11,12 +11,12 @@ import numpy as np
 
 from emdm.capture.picture import Picture
 from emdm.color.spaces import LINEAR
-from emdm.export import exif
+from emdm.export import colors, exif
 from emdm.export.bands import bands
 from emdm.export.formats import Encoding
-from emdm.export.stamp import Buffer, Unsealed
-from emdm.formats import icc, xmp
+from emdm.formats import Buffer, xmp
 from emdm.formats.bmff import box, full_box, header, split
+from emdm.formats.stamp import Encoded
 
 _SPEED = 8  # libavif's usual 6 takes three times as long, for a file a few percent smaller
 _LOSSLESS = 100
@@ -25,12 +25,12 @@ _ITEM_TYPES = {_PICTURE: b"av01\0", _EXIF: b"Exif\0", _XMP: b"mime\0application/
 _ESSENTIAL = 0x80
 
 
-def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
-    picture = icc.in_color(picture)
+def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
+    picture = colors.in_color(picture)
     plain = dict(split(_compress(picture, encoding.quality or _LOSSLESS, jobs)))
     meta = dict(split(plain[b"meta"][4:]))
     properties = [box(*pair) for pair in split(dict(split(meta[b"iprp"]))[b"ipco"])]
-    if profile := icc.profile(picture):
+    if profile := colors.profile(picture):
         properties.append(box(b"colr", b"prof", profile))
     packet = xmp.packet(picture.source.xmp)
     body: dict[int, Buffer] = {_XMP: packet} if packet else {}
@@ -46,7 +46,7 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
 
         return before_items(len(before_items(0))) + tags
 
-    return Unsealed(head, list(body.values()))
+    return Encoded(head, list(body.values()))
 
 
 def _compress(picture: Picture, quality: int, jobs: int) -> bytes | bytearray:

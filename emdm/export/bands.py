@@ -1,4 +1,4 @@
-"""Writers work down the picture in bands, each as soon as it is painted."""
+"""Writers work down the picture in bands, each as soon as it is rendered."""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -18,15 +18,15 @@ def bands(pixels: NDArray, rows: int | None = None) -> list[slice]:
     return [slice(top, min(top + rows, len(pixels))) for top in range(0, len(pixels), rows)]
 
 
-def as_painted(encode: Callable[[slice], Result], runs: Iterable[slice], wait: Wait, jobs: int) -> Iterator[Result]:
+def as_rendered(encode: Callable[[slice], Result], runs: Iterable[slice], wait: Wait, jobs: int) -> Iterator[Result]:
     """Each band encoded, in order, on `jobs` threads."""
 
-    def once_painted(rows: slice) -> Result:
+    def once_rendered(rows: slice) -> Result:
         wait(rows.stop)
         return encode(rows)
 
     if jobs == 1:
-        yield from map(once_painted, runs)
+        yield from map(once_rendered, runs)
     else:
         with ThreadPoolExecutor(jobs) as pool:
-            yield from pool.map(once_painted, runs)
+            yield from pool.map(once_rendered, runs)

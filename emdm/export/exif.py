@@ -1,9 +1,9 @@
 """The source's EXIF, with the fields that describe the new file."""
 
-from emdm.capture.capture import Tag
 from emdm.capture.picture import Picture
 from emdm.color.spaces import COLOR_SPACES
 from emdm.formats.exif import FOCAL_PLANE_RESOLUTIONS, FOCAL_PLANE_UNIT, PIXEL_DIMENSIONS
+from emdm.formats.tiff import Tag
 from emdm.formats.tiff.ifd import BYTE, FRACTIONS, UNDEFINED, Code, Directory, longs, rationals, serialize, shorts, text
 from emdm.version import __version__
 

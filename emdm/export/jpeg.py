@@ -9,14 +9,14 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.annotations.embedded import JPEG_RESOURCES, JPEG_XMP
 from emdm.capture.picture import Picture
-from emdm.export import exif, iptc
-from emdm.export.bands import as_painted, bands
+from emdm.export import colors, exif
+from emdm.export.bands import as_rendered, bands
 from emdm.export.formats import Encoding
-from emdm.export.stamp import Buffer, Unsealed
-from emdm.formats import icc, xmp
-from emdm.formats.iptc import RESOURCE
+from emdm.formats import Buffer, iptc, xmp
+from emdm.formats.iptc import JPEG_RESOURCES, RESOURCE
+from emdm.formats.stamp import Encoded
+from emdm.formats.xmp import JPEG_XMP
 from emdm.formats.xmp.reading import Properties
 
 _START, _END = b"\xff\xd8", b"\xff\xd9"
@@ -29,15 +29,15 @@ _STRIP_ROWS = 64  # at the greatest width, this is just within the 65,535 blocks
 _MOST_PIXELS_IN_ONE_STRIP = 1 << 22
 
 
-def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
+def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
     assert encoding.quality
-    profile = icc.profile(picture)
+    profile = colors.profile(picture)
     segments = [
         *_xmp_segments(picture.source.xmp),
         *([_segment(_APP2, b"ICC_PROFILE\0\1\1" + profile)] if profile else []),
-        *_iptc_segments(iptc.block(picture.source)),
+        *_iptc_segments(iptc.block(picture.source.xmp, picture.source.iptc)),
     ]
-    return Unsealed(
+    return Encoded(
         lambda line: _START + _segment(_APP1, b"Exif\0\0" + exif.block(picture, line)),
         chain(segments, _image(picture, encoding.quality, jobs)),
     )
@@ -57,7 +57,7 @@ def _image(picture: Picture, quality: int, jobs: int) -> Iterator[Buffer]:
     rows, columns = pixels.shape[:2]
     whole = rows * columns <= _MOST_PIXELS_IN_ONE_STRIP
     strips = bands(pixels, rows if whole else _STRIP_ROWS)
-    coded = as_painted(lambda strip: compress(pixels[strip], quality, optimize=whole), strips, picture.wait, jobs)
+    coded = as_rendered(lambda strip: compress(pixels[strip], quality, optimize=whole), strips, picture.wait, jobs)
     for number, (headers, scan) in enumerate(map(_taken_apart, coded)):
         if number:
             yield bytes([0xFF, _FIRST_RESTART + (number - 1) % 8])

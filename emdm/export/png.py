@@ -11,13 +11,13 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.annotations.embedded import PNG_XMP
 from emdm.capture.picture import Picture
-from emdm.export import exif
-from emdm.export.bands import as_painted, bands
+from emdm.export import colors, exif
+from emdm.export.bands import as_rendered, bands
 from emdm.export.formats import Encoding
-from emdm.export.stamp import Unsealed
-from emdm.formats import icc, xmp
+from emdm.formats import xmp
+from emdm.formats.stamp import Encoded
+from emdm.formats.xmp import PNG_XMP
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _GRAY, _RGB = 0, 2
@@ -26,16 +26,17 @@ _ZLIB_HEADER, _FINAL_BLOCK = b"\x78\x01", b"\x03\x00"
 _ADLER_MODULUS = 65521
 
 
-def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
+def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
     pixels = picture.pixels
     kind = _RGB if pixels.ndim == 3 else _GRAY
     header = _chunk(b"IHDR", struct.pack(">IIBB3x", pixels.shape[1], pixels.shape[0], 8 * pixels.itemsize, kind))
-    chunks = [_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(profile))] if (profile := icc.profile(picture)) else []
+    profile = colors.profile(picture)
+    chunks = [_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(profile))] if profile else []
     chunks.append(_chunk(b"eXIf", exif.block(picture)))
     if packet := xmp.packet(picture.source.xmp):
         chunks.append(_chunk(b"iTXt", PNG_XMP + bytes(4) + packet))  # plain, and in no language
     body = chain(chunks, _image_chunks(picture, jobs), [_chunk(b"IEND", b"")])
-    return Unsealed(lambda line: _SIGNATURE + header + _chunk(b"tEXt", b"Software\0" + line.encode()), body)
+    return Encoded(lambda line: _SIGNATURE + header + _chunk(b"tEXt", b"Software\0" + line.encode()), body)
 
 
 def _image_chunks(picture: Picture, jobs: int) -> Iterator[bytes]:
@@ -48,7 +49,7 @@ def _image_chunks(picture: Picture, jobs: int) -> Iterator[bytes]:
 
     yield _chunk(b"IDAT", _ZLIB_HEADER)
     total, total_of_totals = 1, 0  # the stream's Adler-32 is these two sums, so it follows from those of the bands
-    for chunk, length, sums in as_painted(compress, bands(picture.pixels), picture.wait, jobs):
+    for chunk, length, sums in as_rendered(compress, bands(picture.pixels), picture.wait, jobs):
         total_of_totals = (total_of_totals + length * total + (sums >> 16)) % _ADLER_MODULUS
         total = (total + (sums & 0xFFFF)) % _ADLER_MODULUS
         yield chunk

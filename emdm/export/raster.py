@@ -10,8 +10,8 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.export.bands import Wait, as_painted, bands
-from emdm.export.stamp import Buffer
+from emdm.export.bands import Wait, as_rendered, bands
+from emdm.formats import Buffer
 from emdm.formats.tiff.ifd import Code, Directory, Offsets, longs, shorts
 
 GRAY, RGB, YCBCR, CFA, LINEAR_RAW = 1, 2, 6, 32803, 34892  # values of Photometric
@@ -75,7 +75,7 @@ def strips(
 ) -> Raster:
     """Plain pixels are not copied."""
     runs, plain = bands(pixels), compression == "none"
-    segments = as_painted(lambda rows: _compress(pixels[rows], compression), runs, wait, 1 if plain else jobs)
+    segments = as_rendered(lambda rows: _compress(pixels[rows], compression), runs, wait, 1 if plain else jobs)
     layout = describe(pixels, photometric, compression) | {Code.RowsPerStrip: longs(runs[0].stop)}
     return Raster(layout, [pixels[rows].nbytes if plain else 0 for rows in runs], segments)
 
@@ -91,7 +91,7 @@ def tiles(pixels: NDArray, photometric: int, compression: str, wait: Wait, jobs:
         margins = (0, height - tile.shape[0]), (0, width - tile.shape[1]), (0, 0)
         return _compress(np.pad(tile, margins, "edge"), compression)
 
-    segments = as_painted(lambda rows: [compress_tile(rows, left) for left in lefts], runs, wait, jobs)
+    segments = as_rendered(lambda rows: [compress_tile(rows, left) for left in lefts], runs, wait, jobs)
     shape: Directory = {Code.TileWidth: longs(width), Code.TileLength: longs(height)}
     layout = describe(pixels, photometric, compression) | shape
     return Raster(layout, [0] * (len(runs) * len(lefts)), chain.from_iterable(segments))

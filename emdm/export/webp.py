@@ -8,19 +8,19 @@ from PIL import Image
 
 from emdm.capture.picture import Picture
 from emdm.errors import OutputError
-from emdm.export import exif
+from emdm.export import colors, exif
 from emdm.export.formats import Encoding
-from emdm.export.stamp import Buffer, Unsealed
-from emdm.formats import icc, xmp
+from emdm.formats import Buffer, xmp
+from emdm.formats.stamp import Encoded
 
 _HAS_XMP, _HAS_EXIF, _HAS_PROFILE = 4, 8, 32
 _AFTER_RIFF_HEADER = 12
 
 
-def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
+def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
     picture.wait(len(picture.pixels))
-    picture = icc.in_color(picture)
-    profile, packet = icc.profile(picture) or b"", xmp.packet(picture.source.xmp)
+    picture = colors.in_color(picture)
+    profile, packet = colors.profile(picture) or b"", xmp.packet(picture.source.xmp)
     flags = _HAS_EXIF | _HAS_PROFILE * bool(profile) | _HAS_XMP * bool(packet)
     canvas = struct.pack("<I", flags) + b"".join(
         (side - 1).to_bytes(3, "little") for side in picture.pixels.shape[1::-1]
@@ -31,7 +31,7 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
         chunks = _chunk(b"VP8X", canvas) + _chunk(b"ICCP", profile) + _chunk(b"EXIF", exif.block(picture, line))
         return b"RIFF" + struct.pack("<I", 4 + len(chunks) + sum(map(len, body))) + b"WEBP" + chunks
 
-    return Unsealed(head, body)
+    return Encoded(head, body)
 
 
 def _compress(picture: Picture, quality: int | None) -> memoryview:

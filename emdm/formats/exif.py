@@ -1,12 +1,11 @@
 """The EXIF fields that describe the photograph, as against the file that it came in."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field
 from math import isfinite
 
-from emdm.capture.capture import Exif, Metadata, Tag, Tags
 from emdm.errors import InputError
-from emdm.formats.tiff import ASCII, Directory, first_directory, read_at
+from emdm.formats.tiff import ASCII, Directory, Tag, Tags, first_directory, read_at
 
 DESCRIPTION, MAKE, MODEL, ARTIST, COPYRIGHT, UNIQUE_MODEL = 270, 271, 272, 315, 33432, 50708
 EXPOSURE_TIME, F_NUMBER, ISO, TIME_TAKEN, FOCAL_LENGTH, LENS_MODEL = 33434, 33437, 34855, 36867, 37386, 42036
@@ -29,6 +28,21 @@ _PHOTO = (
     *(*FOCAL_PLANE_RESOLUTIONS, FOCAL_PLANE_UNIT, *_EARLY_FOCAL_PLANE, *PIXEL_DIMENSIONS),
 )
 _GPS = range(32)
+
+
+@dataclass(frozen=True)
+class Exif:
+    """The fields that still hold for a developed picture: none on the mosaic or orientation, and no maker notes."""
+
+    main: Tags = field(default_factory=dict)
+    photo: Tags = field(default_factory=dict)  # the Exif directory
+    gps: Tags = field(default_factory=dict)
+    space: str | None = None  # of the camera's own JPEG, as a key of COLOR_SPACES
+
+    @property
+    def iso(self) -> float | None:
+        speeds = [self.photo[code].numbers[0] for code in (ISO, *_WIDE_ISO) if code in self.photo]
+        return min((each for each in speeds if isfinite(each) and each > 0), key=lambda s: s == 0xFFFF, default=None)
 
 
 def of(main: Directory | None, photo: Directory | None, gps: Directory | None) -> Exif:
@@ -72,11 +86,3 @@ def of_tiff(first: Directory) -> Exif:
 def merged(exif: Exif, fallback: Exif) -> Exif:
     main, photo = fallback.main | exif.main, fallback.photo | exif.photo
     return Exif(main, photo, exif.gps or fallback.gps, exif.space or fallback.space)
-
-
-def described(metadata: Metadata, exif: Exif) -> Metadata:
-    """The metadata with that EXIF, and with the camera and speed that it names."""
-    make, model = (exif.main[code].text or None if code in exif.main else None for code in (MAKE, MODEL))
-    speeds = [exif.photo[code].numbers[0] for code in (ISO, *_WIDE_ISO) if code in exif.photo]
-    speeds = sorted((speed for speed in speeds if isfinite(speed) and speed > 0), key=lambda speed: speed == 0xFFFF)
-    return replace(metadata, exif=exif, make=make, model=model, iso=speeds[0] if speeds else None)

@@ -4,24 +4,18 @@ LittleCMS, as imagecodecs and Pillow offer it, takes no curve with a linear toe,
 """
 
 import struct
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emdm.capture.picture import Picture
-from emdm.color.spaces import D50, LINEAR, Curve, adaptation
+from emdm.color.spaces import D50, LINEAR, ColorSpace, Curve, adaptation
 
 _CONNECTION_WHITE = np.array([0.9642, 1.0, 0.8249])  # D50, as ICC rounds it
 _CREATED = (2025, 1, 1, 0, 0, 0)  # fixed, so that the same picture gives the same bytes
 
 
-def profile(picture: Picture) -> bytes | None:
-    """None for the sensor's own colours: a profile would claim what is not known."""
-    space, gray = picture.space, picture.pixels.ndim == 2
-    if space is None:
-        return None
-    title = space.title + (" grey" if gray else "") + (", linear" if picture.curve == LINEAR else "")
+def profile(space: ColorSpace, curve: Curve, *, gray: bool = False) -> bytes:
+    title = space.title + (" grey" if gray else "") + (", linear" if curve == LINEAR else "")
     tags = {
         b"desc": _text(title),
         b"cprt": _text("No copyright, use freely"),
@@ -29,12 +23,12 @@ def profile(picture: Picture) -> bytes | None:
         b"chad": b"sf32\0\0\0\0" + _fixed(adaptation(space.white, D50)),
     }
     if gray:
-        tags[b"kTRC"] = _curve(picture.curve)
+        tags[b"kTRC"] = _curve(curve)
     else:
         primaries = np.round(space.to_xyz(D50) * 65536) / 65536
         primaries[range(3), range(3)] += _CONNECTION_WHITE - primaries.sum(axis=1)  # so that grey is exactly neutral
         for channel, primary in zip((b"r", b"g", b"b"), primaries.T, strict=True):
-            tags |= {channel + b"XYZ": _xyz(primary), channel + b"TRC": _curve(picture.curve)}
+            tags |= {channel + b"XYZ": _xyz(primary), channel + b"TRC": _curve(curve)}
 
     start = 128 + 4 + 12 * len(tags)
     table, data = struct.pack(">I", len(tags)), b""
@@ -44,12 +38,6 @@ def profile(picture: Picture) -> bytes | None:
     kind = b"mntr" + (b"GRAY" if gray else b"RGB ") + b"XYZ "
     header = struct.pack(">I4xI12s6H4s28x", start + len(data), 0x04300000, kind, *_CREATED, b"acsp")
     return (header + _fixed(_CONNECTION_WHITE)).ljust(128, b"\0") + table + data
-
-
-def in_color(picture: Picture) -> Picture:
-    """A grey picture as three equal planes, for decoders that give colour, to which no grey profile applies."""
-    pixels = np.atleast_3d(picture.pixels)
-    return replace(picture, pixels=np.broadcast_to(pixels, (*pixels.shape[:2], 3)))
 
 
 def _fixed(values: ArrayLike) -> bytes:

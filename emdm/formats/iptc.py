@@ -4,10 +4,15 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from emdm.formats.xmp.reading import DEFAULT_LANGUAGE, Array, Properties, decoded
+from emdm.formats.xmp.reading import DEFAULT_LANGUAGE, Array, Properties, decoded, texts
 
-MARKER, APPLICATION_RECORD = 0x1C, 2
+_MARKER, _APPLICATION_RECORD = 0x1C, 2
 RESOURCE = b"8BIM\x04\x04"  # how Photoshop, and so JPEG, labels IIM
+IPTC_TAG, JPEG_RESOURCES = 33723, b"Photoshop 3.0\0"  # where a TIFF keeps it, and how a JPEG's segments start
+
+_ENVELOPE_RECORD, _CHARACTER_SET, _UTF8 = 1, 90, b"\x1b%G"
+_VERSION = b"\0\4"  # dataset 0 of each record
+_MOST_BYTES = 2000
 
 Datasets = dict[int, tuple[str, ...]]
 
@@ -47,14 +52,14 @@ def parse(data: bytes) -> tuple[Properties, Datasets]:
     """The fields that have a twin, and the others."""
     datasets: dict[int, list[str]] = {}
     for record, number, value in _split(data):
-        if record == APPLICATION_RECORD and number in _KEPT and (text := decoded(value.rstrip(b"\0")).strip()):
+        if record == _APPLICATION_RECORD and number in _KEPT and (text := decoded(value.rstrip(b"\0")).strip()):
             datasets.setdefault(number, []).append(text)
     properties: Properties = {}
     for number, (name, _, array) in TWINS.items():
-        if texts := datasets.pop(number, None):
-            items = ((DEFAULT_LANGUAGE, texts[0]),) if array == "Alt" else tuple(("", text) for text in texts)
-            properties[name] = Array(array, items) if array else texts[0]
-    return properties, {number: tuple(texts) for number, texts in datasets.items()}
+        if said := datasets.pop(number, None):
+            items = ((DEFAULT_LANGUAGE, said[0]),) if array == "Alt" else tuple(("", text) for text in said)
+            properties[name] = Array(array, items) if array else said[0]
+    return properties, {number: tuple(said) for number, said in datasets.items()}
 
 
 def in_resources(resources: bytes) -> bytes:
@@ -69,9 +74,27 @@ def in_resources(resources: bytes) -> bytes:
     return b""
 
 
+def block(properties: Properties, others: Datasets) -> bytes:
+    """Empty if there is nothing to say. Texts are cut to the lengths that IIM allows; the XMP has them whole."""
+    datasets = {number: (list(values), _MOST_BYTES) for number, values in others.items()}
+    for number, twin in TWINS.items():
+        datasets[number] = texts(properties.get(twin.name))[: None if twin.array else 1], twin.most_bytes
+    said = b"".join(
+        _dataset(_APPLICATION_RECORD, number, text.encode()[:most].decode(errors="ignore").encode())
+        for number, (values, most) in sorted(datasets.items())
+        for text in values
+    )
+    envelope = _dataset(_ENVELOPE_RECORD, 0, _VERSION) + _dataset(_ENVELOPE_RECORD, _CHARACTER_SET, _UTF8)
+    return said and envelope + _dataset(_APPLICATION_RECORD, 0, _VERSION) + said
+
+
+def _dataset(record: int, number: int, value: bytes) -> bytes:
+    return struct.pack(">BBBH", _MARKER, record, number, len(value)) + value
+
+
 def _split(data: bytes) -> Iterator[tuple[int, int, bytes]]:
     offset = 0
-    while offset + 5 <= len(data) and data[offset] == MARKER:
+    while offset + 5 <= len(data) and data[offset] == _MARKER:
         record, number, length = struct.unpack_from(">xBBH", data, offset)
         start = offset + 5
         if length >= 0x8000:  # the length of the length

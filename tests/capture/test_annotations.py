@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 
 from emdm import capture
 from emdm.capture import annotations, sidecar
-from emdm.capture.capture import Exif, Metadata, Tag
+from emdm.capture.capture import Metadata
 from emdm.formats import xmp
+from emdm.formats.exif import Exif
+from emdm.formats.tiff import Tag
 from emdm.formats.xmp.reading import Array, texts
 from emdm.formats.xmp.writing import packet as serialized
 from tests.capture.test_containers import box, tiff

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 from emdm import export
-from emdm.capture.capture import Exif, Metadata, Tag
+from emdm.capture.capture import Metadata
 from emdm.capture.picture import Picture
 from emdm.color.spaces import COLOR_SPACES
+from emdm.formats.exif import Exif
+from emdm.formats.tiff import Tag
 
 STAMP = "0123abcd:4567ef"
 TYPES = {8: np.uint8, 16: np.uint16, 32: np.float32}

@@ -7,7 +7,9 @@ import pytest
 from astropy.io import fits
 
 from emdm import capture, export
-from emdm.capture.capture import Exif, Tag
+from emdm.formats import stamp
+from emdm.formats.exif import Exif
+from emdm.formats.tiff import Tag
 from emdm.formats.xmp.reading import Array
 from tests.export.pictures import EXIF, exiftool, picture_of, random_pixels, run, written
 from tests.synthetic import expose, scene, write_dng
@@ -84,7 +86,7 @@ def test_none_leaves_the_profile_and_the_stamp(tmp_path, source, name):
     found = exiftool(path, "-G")
     assert not [key for key in found if key.startswith(("XMP", "IPTC")) or "GPS" in key]
     assert not {key.partition(":")[2] for key in found} & {"Make", "Model", "ISO", "Copyright", "Instrument", "Exptime"}
-    assert export.is_unedited(path)
+    assert stamp.is_unedited(path)
     assert "ICC_Profile:ProfileDescription" in found or name in ("dng", "fits", "jxl")
 
 

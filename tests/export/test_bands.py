@@ -1,4 +1,4 @@
-"""Writers follow the painter down the picture."""
+"""Writers follow the renderer down the picture."""
 
 import io
 from dataclasses import replace
@@ -30,7 +30,7 @@ def sent(picture, encoding, jobs, file=None):
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS, ids=str)
-def test_no_row_is_read_before_it_is_painted_and_jobs_change_no_byte(encoding):
+def test_no_row_is_read_before_it_is_rendered_and_jobs_change_no_byte(encoding):
     finished = picture_of(random_pixels(encoding.bits(), (600, 300, 3)))
     canvas = np.zeros_like(finished.pixels)
     unfinished = replace(finished, pixels=canvas, wait=lambda rows: np.copyto(canvas[:rows], finished.pixels[:rows]))
@@ -38,7 +38,7 @@ def test_no_row_is_read_before_it_is_painted_and_jobs_change_no_byte(encoding):
 
 
 @pytest.mark.parametrize("encoding", BY_BANDS, ids=str)
-def test_most_of_the_file_is_written_before_the_last_rows_are_painted(encoding):
+def test_most_of_the_file_is_written_before_the_last_rows_are_rendered(encoding):
     file, lengths = io.BytesIO(), {}
     picture = picture_of(random_pixels(encoding.bits(), (1024, 512, 3)))
     whole = sent(replace(picture, wait=lambda rows: lengths.setdefault(rows, file.tell())), encoding, 1, file)
@@ -46,16 +46,16 @@ def test_most_of_the_file_is_written_before_the_last_rows_are_painted(encoding):
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS, ids=str)
-def test_a_failure_to_paint_comes_through_and_a_pipe_gets_nothing(encoding):
+def test_a_failure_to_render_comes_through_and_a_pipe_gets_nothing(encoding):
     class Pipe(io.BytesIO):
         def seekable(self):
             return False
 
     def wait(rows):
         if rows > 500:
-            raise InputError("no paint")
+            raise InputError("no pixels")
 
-    with pytest.raises(InputError, match="no paint"):
+    with pytest.raises(InputError, match="no pixels"):
         sent(replace(picture_of(random_pixels(encoding.bits(), (600, 300, 3))), wait=wait), encoding, 2, pipe := Pipe())
     assert pipe.getvalue() == b""
 

@@ -18,6 +18,7 @@ from emdm import export
 from emdm.errors import OutputError, UsageError
 from emdm.export import raster
 from emdm.export.formats import COMPRESSIONS, Encoding, format_of
+from emdm.formats import stamp
 from tests.export.pictures import EVERY_DEPTH, STAMP, picture_of, random_pixels, written
 
 SHAPES = [(300, 517, 3), (300, 517), (2, 2, 3), (1, 1)]
@@ -110,7 +111,7 @@ def test_a_tiff_too_large_for_32_bit_offsets_is_a_bigtiff(tmp_path, monkeypatch,
         assert file.is_bigtiff
         assert_array_equal(file.asarray(), pixels)
         assert file.pages[0].tags["ExifTag"].value["ExposureTime"] == (1, 250)
-    assert export.is_unedited(path)
+    assert stamp.is_unedited(path)
 
 
 @pytest.mark.parametrize(("name", "bits"), EVERY_DEPTH)

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from emdm import export
-from emdm.capture.capture import Exif, Tag
+from emdm.formats import stamp
+from emdm.formats.exif import Exif
+from emdm.formats.tiff import Tag
 from tests.export.pictures import EVERY_DEPTH, EXIF, STAMP, exiftool, picture_of, random_pixels, written
 
 HOLD_EXIF = [(name, bits) for name, bits in EVERY_DEPTH if name != "fits"]
@@ -54,7 +55,7 @@ def test_exif_too_long_for_jpeg_loses_only_its_longest_field(tmp_path):
 def test_any_camera_name_stays_text(tmp_path, name):
     picture = picture_of(random_pixels(8, (2, 2, 3)), make=None, model=name, exif=Exif())
     for kind in "tiff", "jpeg", "png", "fits":
-        assert export.read_stamp(written(tmp_path, picture, kind)) == STAMP
+        assert stamp.read_stamp(written(tmp_path, picture, kind)) == STAMP
     with fits.open(tmp_path / "out.fits") as file:
         file.verify("exception")
         assert file[0].data.shape == (3, 2, 2)

@@ -10,6 +10,7 @@ from PIL import Image, ImageCms
 from skimage.color import rgb2lab
 
 from emdm.color.spaces import COLOR_SPACES, LINEAR
+from emdm.export import colors
 from emdm.formats import icc
 from tests.export.pictures import picture_of, random_pixels, written
 
@@ -25,7 +26,7 @@ RED_PRIMARIES = {
 
 @pytest.mark.parametrize("space", COLOR_SPACES)
 def test_the_red_primary_is_the_standards(space):
-    profile = ImageCms.ImageCmsProfile(io.BytesIO(icc.profile(picture_of(random_pixels(), space)))).profile
+    profile = ImageCms.ImageCmsProfile(io.BytesIO(icc.profile(COLOR_SPACES[space], LINEAR))).profile
     assert profile.red_colorant[0] == pytest.approx(RED_PRIMARIES[space], abs=3e-4)
 
 
@@ -34,7 +35,7 @@ def test_the_profile_is_embedded_unless_the_colors_are_the_sensors_own(tmp_path,
     for space in "prophoto", None:
         picture = picture_of(random_pixels(8), space)
         with Image.open(written(tmp_path, picture, name)) as image:
-            assert image.info.get("icc_profile") == icc.profile(picture)
+            assert image.info.get("icc_profile") == colors.profile(picture)
             assert bool(image.info.get("icc_profile")) == bool(space)
 
 

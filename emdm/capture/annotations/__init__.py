@@ -12,11 +12,11 @@ from pathlib import Path
 from emdm.capture import sidecar
 from emdm.capture.annotations import embedded
 from emdm.capture.annotations.merging import merged
-from emdm.capture.capture import Exif, Metadata, Tag, Tags
+from emdm.capture.capture import Metadata
 from emdm.errors import InputError
 from emdm.formats import iptc, xmp
-from emdm.formats.exif import ARTIST, COPYRIGHT, DESCRIPTION, RATING, TIME_TAKEN, ZONE_TAKEN, text
-from emdm.formats.tiff import BYTE, RATIONAL
+from emdm.formats.exif import ARTIST, COPYRIGHT, DESCRIPTION, RATING, TIME_TAKEN, ZONE_TAKEN, Exif, text
+from emdm.formats.tiff import BYTE, RATIONAL, Tag, Tags
 
 _TIME = re.compile(r"([12]\d{3})[-:](\d\d)[-:](\d\d)[T ](\d\d:\d\d)(:\d\d)?(?:\.\d+)?([-+]\d\d:\d\d)?", re.ASCII)
 _ANGLE = re.compile(r"(\d{1,3}(?:\.\d*)?)(?:,(\d\d?(?:\.\d*)?))?(?:,(\d\d?(?:\.\d*)?))?([NSEW])", re.ASCII)

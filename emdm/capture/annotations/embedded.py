@@ -9,13 +9,12 @@ from typing import BinaryIO, Literal
 
 from emdm.capture.makers import containers
 from emdm.errors import InputError
-from emdm.formats import iptc, tiff, xmp
+from emdm.formats import bmff, iptc, tiff, xmp
+from emdm.formats.iptc import IPTC_TAG, JPEG_RESOURCES
 from emdm.formats.tiff import read_at
+from emdm.formats.xmp import JPEG_XMP, PNG_XMP, XMP_TAG
 
-XMP_TAG, IPTC_TAG, _RESOURCES_TAG = 700, 33723, 34377
-JPEG_XMP, JPEG_RESOURCES = b"http://ns.adobe.com/xap/1.0/\0", b"Photoshop 3.0\0"  # how their segments start
-PNG_XMP = b"XML:com.adobe.xmp\0"
-
+_RESOURCES_TAG = 34377
 _CR3_XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _PNG_IPTC = b"Raw profile type iptc\0"
 _MOST_CHUNKS = 1 << 16
@@ -39,7 +38,7 @@ def blocks(file: BinaryIO) -> Iterator[Block]:
                 if start := containers.mrw_blocks(file).get(b"\0TTW", 0):
                     yield from _in_tiff(file, start)
             case "cr3":
-                for name, start, end in containers.boxes(file, 0, tiff.file_length(file)):
+                for name, start, end in bmff.boxes(file, 0, tiff.file_length(file)):
                     if name == b"uuid" and read_at(file, start, 16) == _CR3_XMP:
                         yield "xmp", _limited(file, start + 16, end - start - 16)
             case "crw" | "x3f":

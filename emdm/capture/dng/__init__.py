@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from emdm.capture.capture import Capture, Layout, Metadata, Opened
 from emdm.capture.dng import colors, edits, opcodes, previews, samples
 from emdm.capture.dng.mappings import Frame
-from emdm.capture.faults import cut_short, damaged
 from emdm.capture.layout import has_pattern_tag, tagged_pattern, valid_aspect, valid_crop
 from emdm.cfa import Pattern
 from emdm.errors import InputError
 from emdm.formats import exif, tiff
+from emdm.formats.faults import cut_short, damaged
 from emdm.formats.tiff import Directory, stored
 
 VERSION, _OLDEST_READER = 50706, 50707
@@ -52,7 +52,7 @@ def open_dng(first: Directory, path: str, given: Pattern | None) -> Opened:
 
 
 def _described(metadata: Metadata, first: Directory) -> Metadata:
-    metadata = exif.described(metadata, exif.of_tiff(first))
+    metadata = metadata.with_exif(exif.of_tiff(first))
     if not metadata.camera and (name := first.tags([exif.UNIQUE_MODEL]).get(exif.UNIQUE_MODEL)):
         metadata = replace(metadata, model=name.text or None)
     metadata = replace(metadata, orientation=first.orientation, baseline_exposure=colors.baseline_exposure(first))

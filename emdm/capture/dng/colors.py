@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture import calibration
-from emdm.capture.capture import Metadata, Tags
+from emdm.capture.capture import Metadata
 from emdm.capture.profile import HueTable, Profile
 from emdm.color.spaces import D50, D65, xyz
+from emdm.color.temperature import DAYLIGHT, ILLUMINANTS, blend
 from emdm.formats import exif
-from emdm.formats.tiff import Directory
+from emdm.formats.tiff import Directory, Tags
 
 _ANALOG_BALANCE, _NEUTRAL, _WHITE_XY, _BASELINE_EXPOSURE, _EXPOSURE_OFFSET = 50727, 50728, 50729, 50730, 51109
 _SIGNATURES = 50931, 50932  # of the camera's calibration, and of the profile that it is meant for
@@ -51,7 +52,7 @@ def colored(metadata: Metadata, first: Directory) -> Metadata:
     neutral = _array(tags, _NEUTRAL, 3)
     if neutral is None and matrices and (white := _array(tags, _WHITE_XY, 2)) is not None and white.min() > 0:
         light = xyz((white[0], white[1]))
-        neutral = calibration.blend(matrices, light) @ light
+        neutral = blend(matrices, light) @ light
     metadata = replace(metadata, color_tags=first.tags(_COLOR_TAGS) if matrices else {})
     return calibration.calibrated(metadata, matrices, neutral, adapt=True)
 
@@ -72,7 +73,7 @@ def profile(metadata: Metadata, first: Directory) -> Profile:
     def blended(arrays: list[NDArray | None]) -> NDArray | None:
         pairs = reversed(list(zip(_kelvins(tags), arrays, strict=True)))  # of two for one light, the first counts
         known = {kelvin: array for kelvin, array in pairs if array is not None}
-        return calibration.blend(known, light) if known else None
+        return blend(known, light) if known else None
 
     def table(shifts: NDArray | None, encoding: int) -> HueTable | None:
         return None if shifts is None else HueTable(shifts.astype(np.float32), _is_set(tags, encoding))
@@ -99,7 +100,7 @@ def _is_set(tags: Tags, code: int) -> bool:
 
 def _kelvins(tags: Tags) -> list[float]:
     sources = (tags[code].numbers[0] if code in tags else 0 for code in _ILLUMINANTS)
-    return [calibration.ILLUMINANTS.get(source, calibration.DAYLIGHT) for source in sources]
+    return [ILLUMINANTS.get(source, DAYLIGHT) for source in sources]
 
 
 def _forward_matrix(tags: Tags, code: int) -> NDArray | None:

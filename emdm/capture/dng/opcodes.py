@@ -16,8 +16,8 @@ from emdm.capture.capture import GainMap, Metadata
 from emdm.capture.dng import mappings, warps
 from emdm.capture.dng.edits import Defects, Edit, Mapping
 from emdm.capture.dng.mappings import Frame
-from emdm.capture.faults import damaged
 from emdm.capture.lens import LensOpcode, Vignette, Warp
+from emdm.formats.faults import damaged
 from emdm.formats.tiff import Directory
 
 NEWEST_VERSION = bytes([1, 7, 1, 0])

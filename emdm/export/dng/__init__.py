@@ -6,19 +6,20 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.capture import Tag
 from emdm.capture.picture import Picture
 from emdm.color.spaces import COLOR_SPACES
 from emdm.export import exif, raster, tiff
 from emdm.export.dng import opcodes, preview
 from emdm.export.formats import Encoding
-from emdm.export.stamp import Buffer, Unsealed
+from emdm.formats import Buffer
+from emdm.formats.stamp import Encoded
+from emdm.formats.tiff import Tag
 from emdm.formats.tiff.ifd import BYTE, UNDEFINED, Code, Directory, longs, rationals, shorts, text
 
 _D65_ILLUMINANT = 21
 
 
-def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
+def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
     """The preview is the first directory, as in cameras' own files, and the picture hangs below it."""
     pixels, floating = picture.pixels, picture.pixels.dtype.kind == "f"
     if encoding.compression == "none":

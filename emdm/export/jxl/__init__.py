@@ -1,21 +1,21 @@
 """JPEG XL, in its container, which has boxes for EXIF and XMP."""
 
 from emdm.capture.picture import Picture
-from emdm.export import exif
+from emdm.export import colors, exif
 from emdm.export.formats import Encoding
 from emdm.export.jxl import libjxl
-from emdm.export.stamp import Buffer, Unsealed
-from emdm.formats import icc, xmp
+from emdm.formats import Buffer, xmp
 from emdm.formats.bmff import box, header, split
+from emdm.formats.stamp import Encoded
 
 _FIRST_BOXES = b"JXL ", b"ftyp", b"jxll"  # the signature, the type and the level
 
 
-def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
+def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
     picture.wait(len(picture.pixels))
     floating = picture.pixels.dtype.kind == "f"  # the lossy coder would flatten whatever is far above white
     quality = encoding.quality if encoding.quality and not floating else libjxl.LOSSLESS
-    plain = libjxl.compress(picture.pixels, icc.profile(picture), quality, jobs)
+    plain = libjxl.compress(picture.pixels, colors.profile(picture), quality, jobs)
     packet = xmp.packet(picture.source.xmp)
     start = b""
     body: list[Buffer] = [box(b"xml ", packet)] if packet else []
@@ -24,4 +24,4 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
             start += box(name, content)
         else:
             body += [header(name, len(content)), content]
-    return Unsealed(lambda line: start + box(b"Exif", bytes(4), exif.block(picture, line)), body)
+    return Encoded(lambda line: start + box(b"Exif", bytes(4), exif.block(picture, line)), body)

@@ -10,11 +10,10 @@ import struct
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from math import isfinite
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
-from emdm.capture.capture import Tag, Tags
-from emdm.capture.faults import cut_short, damaged
 from emdm.errors import InputError
+from emdm.formats.faults import cut_short, damaged
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, SIGNED_RATIONAL = 1, 2, 3, 4, 5, 7, 10
 WIDTH, HEIGHT, BITS, COMPRESSION, PHOTOMETRIC, ORIENTATION, PLANES = 256, 257, 258, 259, 262, 274, 277
@@ -25,6 +24,32 @@ STRIPS, TILES = (273, 279), (324, 325)  # offsets, lengths
 _CODES = dict(enumerate(["B", "B", "H", "I", "II", "b", "B", "h", "i", "ii", "f", "d", "I"], 1)) | {16: "Q", 18: "Q"}
 _MOST_DIRECTORIES = 64
 _MOST_VALUES = 1 << 24
+
+
+class Tag(NamedTuple):
+    """A TIFF field, free of byte order.
+
+    `value` is bytes for the types BYTE, ASCII (with its closing NUL) and UNDEFINED. Otherwise it is a tuple of numbers,
+    in which a rational takes two places: numerator, denominator.
+    """
+
+    type: int
+    value: bytes | tuple[float, ...]
+
+    @property
+    def text(self) -> str:
+        if not isinstance(self.value, bytes):
+            return ""
+        return self.value.partition(b"\0")[0].decode(errors="replace").strip()
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        if self.type in (RATIONAL, SIGNED_RATIONAL):
+            return tuple(a / b if b else 0.0 for a, b in zip(self.value[::2], self.value[1::2], strict=True))
+        return tuple(self.value)
+
+
+Tags = dict[int, Tag]
 
 
 def file_length(file: BinaryIO) -> int:

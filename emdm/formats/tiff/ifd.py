@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from fractions import Fraction
 
-from emdm.capture.capture import Tag
 from emdm.formats.exif import text as text
+from emdm.formats.tiff import Tag
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, SIGNED_RATIONAL, DOUBLE, LONG8 = 1, 2, 3, 4, 5, 7, 10, 12, 16
 FRACTIONS = RATIONAL, SIGNED_RATIONAL

@@ -6,8 +6,8 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.faults import cut_short, damaged, decoding
 from emdm.formats import tiff
+from emdm.formats.faults import cut_short, damaged, decoding
 
 _ROWS_PER_STRIP, _TILE_WIDTH, _TILE_HEIGHT = 278, 322, 323
 ROW_INTERLEAVE, COLUMN_INTERLEAVE = 50975, 52547

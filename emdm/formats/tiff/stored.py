@@ -4,8 +4,8 @@ from math import prod
 
 from numpy.typing import NDArray
 
-from emdm.capture.faults import damaged
 from emdm.formats import streams, tiff
+from emdm.formats.faults import damaged
 from emdm.formats.tiff import Directory, segments
 
 JPEG, JPEG_XL = (6, 7, 33007, 34892), (50002, 52546)  # compressions

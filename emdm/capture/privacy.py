@@ -3,8 +3,9 @@
 import re
 from dataclasses import replace
 
-from emdm.capture.capture import Exif, Metadata
-from emdm.export.fits import cards
+from emdm.capture.capture import Metadata
+from emdm.formats.exif import Exif
+from emdm.formats.fits import cards
 from emdm.formats.xmp.reading import Array, Properties, Value
 
 # Where the photograph was taken, what it shows, and the addresses of its creator and its licensors.

@@ -7,7 +7,7 @@ SIP's polynomials take offsets in pixels and give them. Other distortions, such 
 import re
 from collections.abc import Iterator, Sequence
 
-from emdm.export.fits.cards import card
+from emdm.formats.fits.cards import card
 
 _NUMBER = re.compile(r"(\w{1,8}) *= *([-+]?(?:\d+\.?\d*|\.\d+)(?:[ED][-+]?\d\d?)?) *(?:/.*)?", re.IGNORECASE)
 _AXES = {"1": 0, "2": 1, "X": 0, "Y": 1, "A": 0, "B": 1, "W": 0, "H": 1}

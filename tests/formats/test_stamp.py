@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from emdm import export
-from emdm.export import is_unedited, read_stamp
+from emdm.formats.stamp import is_unedited, read_stamp
 from tests.export.pictures import EVERY_DEPTH, STAMP, picture_of, random_pixels, run, written
 
 
@@ -58,8 +58,8 @@ def test_what_is_not_our_file_has_no_stamp(tmp_path):
 def test_a_cut_or_damaged_copy_never_passes_for_ours(tmp_path, name, data):
     path = written(tmp_path, picture_of(random_pixels(export.Encoding(name).bits(), (9, 9, 3))), name)
     whole = path.read_bytes()
-    seal_at = whole.index(STAMP.encode()) + len(STAMP) + 1
-    place = data.draw(st.integers(0, len(whole) - 1).filter(lambda at: not seal_at <= at < seal_at + 20))
+    checksums = whole.index(STAMP.encode()) + len(STAMP) + 1
+    place = data.draw(st.integers(0, len(whole) - 1).filter(lambda at: not checksums <= at < checksums + 20))
     flipped = bytes([whole[place] ^ data.draw(st.integers(1, 255))])
     for damaged in whole[:place], whole[:place] + flipped + whole[place + 1 :], whole + b"\0":
         path.write_bytes(damaged)

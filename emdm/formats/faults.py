@@ -1,4 +1,4 @@
-"""The ways in which a file can be bad. Readers leave out the path, which `files` adds."""
+"""The ways in which a file can be bad. Readers leave out the path, which `capture.files` adds."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

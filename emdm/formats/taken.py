@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from datetime import datetime
 
-from emdm.capture.capture import Exif
+from emdm.formats.exif import Exif
 
 # Each time, with the tag of its fraction of a second: of the exposure, of digitising, of the file.
 _TIMES = (36867, 37521), (36868, 37522), (306, 37520)

@@ -9,11 +9,11 @@ import numpy as np
 from emdm.capture.capture import Metadata
 from emdm.capture.picture import Picture
 from emdm.color.spaces import LINEAR
-from emdm.export.fits import cards, wcs
-from emdm.export.fits.cards import card
 from emdm.export.formats import Encoding
 from emdm.export.raster import as_bytes
-from emdm.export.stamp import Unsealed
+from emdm.formats.fits import cards, wcs
+from emdm.formats.fits.cards import card
+from emdm.formats.stamp import Encoded
 from emdm.formats.tiff.ifd import Code
 from emdm.version import __version__
 
@@ -27,7 +27,7 @@ _NO_LONGER_TRUE = re.compile(
 )
 
 
-def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
+def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
     picture.wait(len(picture.pixels))
     source = picture.source
     pixels = picture.pixels[::-1] if source.bottom_up else picture.pixels
@@ -54,7 +54,7 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Unsealed:
         header = "".join(text.ljust(cards.LENGTH) for text in (*structure, card("EMDM", line), *rest))
         return (header + " " * (-len(header) % _BLOCK)).encode("ascii")
 
-    return Unsealed(head, [as_bytes(data.view(np.uint8)), bytes(-data.nbytes % _BLOCK)])
+    return Encoded(head, [as_bytes(data.view(np.uint8)), bytes(-data.nbytes % _BLOCK)])
 
 
 def _camera_cards(source: Metadata) -> Iterator[str]:

@@ -1,0 +1,1 @@
+"""FITS headers: their cards, and the world coordinates in them."""

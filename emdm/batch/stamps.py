@@ -9,9 +9,8 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from emdm.batch.digests import BYTES, NOTHING, Source, time_digest
-from emdm.capture.outputs import stated_time
 from emdm.errors import OutputError
-from emdm.export.stamp import is_unedited, read_stamp
+from emdm.formats.stamp import is_unedited, read_stamp, stated_time
 
 _FIRST = re.compile(r"\.".join([f"([0-9a-f]{{{2 * BYTES}}})"] * 4))  # in emdm1: four digests, in hexadecimal
 _SECOND = re.compile(rf"[\w-]{{{8 * BYTES}}}")  # in emdm2: six, in base 64

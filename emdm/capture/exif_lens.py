@@ -2,10 +2,9 @@
 
 from math import inf, isfinite
 
-from emdm.capture.capture import Exif, Tag, Tags
 from emdm.capture.lens import Lens
-from emdm.formats.exif import BIAS, DISTANCE, F_NUMBER, FOCAL_LENGTH, LENS_MODEL
-from emdm.formats.tiff import ASCII, RATIONAL, SHORT
+from emdm.formats.exif import BIAS, DISTANCE, F_NUMBER, FOCAL_LENGTH, LENS_MODEL, Exif
+from emdm.formats.tiff import ASCII, RATIONAL, SHORT, Tag, Tags
 
 _APERTURE_VALUE, _EQUIVALENT_FOCAL_LENGTH, LENS_RANGE = 37378, 41989, 42034
 _FAR = 0xFFFFFFFF  # as the numerator of a distance

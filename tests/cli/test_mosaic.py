@@ -9,7 +9,7 @@ from PIL import Image
 from emdm import capture
 from emdm.cfa import FAMILIES, Pattern
 from emdm.cli import main
-from emdm.export import read_stamp
+from emdm.formats.stamp import read_stamp
 from emdm.pipeline import develop
 from emdm.quality.metrics import srgb_encode
 from emdm.settings import Settings

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from emdm.batch.job import STANDARD_INPUT, Input
 from emdm.capture.extensions import BARE_EXTENSIONS, FITS_EXTENSIONS, RAW_EXTENSIONS, extension_of
-from emdm.capture.outputs import is_output
 from emdm.config.policy import Policy
 from emdm.errors import InputError, UsageError
 from emdm.export import format_of
+from emdm.formats.stamp import is_output
 from emdm.system.originals import Originals
 
 # Folders of deleted files, old versions and thumbnails. Those whose names start with a dot need no place here.

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from emdm.capture.capture import Capture, Metadata, Opened
-from emdm.capture.faults import cut_short, damaged, decoding
 from emdm.capture.layout import assumed_white, tagged_pattern
 from emdm.errors import InputError
 from emdm.formats import exif, tiff
+from emdm.formats.faults import cut_short, damaged, decoding
 from emdm.formats.tiff import stored
 
 _PGM_HEADER = re.compile(rb"P([25])" + rb"(?:\s|#[^\r\n]*[\r\n])++(\d{1,10}+)" * 3 + rb"\s")
@@ -96,7 +96,7 @@ def open_tiff(first: tiff.Directory, path: str) -> Opened:
     )
     metadata = replace(metadata, orientation=first.orientation, warnings=_only_first(len(list(first.walk()))))
 
-    return opened(exif.described(metadata, exif.of_tiff(first)), lambda: stored.pixels(first))
+    return opened(metadata.with_exif(exif.of_tiff(first)), lambda: stored.pixels(first))
 
 
 def open_npy(file: BinaryIO, path: str) -> Opened:

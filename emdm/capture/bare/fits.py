@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from emdm.capture import bare
 from emdm.capture.capture import Metadata, Opened
-from emdm.capture.faults import cut_short, damaged, decoding
 from emdm.cfa import Pattern
 from emdm.errors import InputError, UsageError, import_extra
+from emdm.formats.faults import cut_short, damaged, decoding
 from emdm.formats.tiff import file_length
 
 START = b"SIMPLE  ="

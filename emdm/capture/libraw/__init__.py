@@ -12,8 +12,8 @@ from pathlib import Path
 
 import rawpy
 
-from emdm.capture.faults import cut_short
 from emdm.errors import InputError
+from emdm.formats.faults import cut_short
 
 _COMPLAINT = re.compile(rb"[^\r]*(Unexpected end of file|data corrupted at|Corrupt JPEG|Premature end of)", re.DOTALL)
 _stderr_lock = threading.RLock()

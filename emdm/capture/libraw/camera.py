@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 
 from emdm.capture import calibration, exif_lens, libraw
-from emdm.capture.capture import Capture, Exif, Layout, Metadata, Opened, Tag
-from emdm.capture.faults import cut_short
+from emdm.capture.capture import Capture, Layout, Metadata, Opened
 from emdm.capture.layout import find_pattern, valid_aspect, valid_crop
 from emdm.capture.libraw import header as headers
 from emdm.capture.libraw import unpacking
@@ -19,9 +18,12 @@ from emdm.capture.libraw.header import Header
 from emdm.capture.makers import containers
 from emdm.cfa import Pattern
 from emdm.color.spaces import COLOR_SPACES, D50
+from emdm.color.temperature import DAYLIGHT, temperature
 from emdm.errors import InputError
 from emdm.formats import exif
-from emdm.formats.tiff import ASCII, RATIONAL, SHORT
+from emdm.formats.exif import Exif
+from emdm.formats.faults import cut_short
+from emdm.formats.tiff import ASCII, RATIONAL, SHORT, Tag
 
 if TYPE_CHECKING:
     from rawpy import ImageSizes
@@ -51,7 +53,7 @@ def open_raw(file: BinaryIO, path: str, **known: Any) -> Opened:
             raise cut_short() from None
         raise
     metadata = _framed(Metadata(path, "raw", (0, 0), *_layout(header, sizes), **known), sizes, header)
-    metadata = exif.described(metadata, exif.merged(containers.find_exif(file), _exif(header, containers.kind(file))))
+    metadata = metadata.with_exif(exif.merged(containers.find_exif(file), _exif(header, containers.kind(file))))
     metadata = _colored(metadata, header)
 
     def decode() -> Capture:
@@ -105,10 +107,10 @@ def _colored(metadata: Metadata, header: Header) -> Metadata:
         known = not np.allclose(header.to_srgb[:, :3], np.eye(3)) and np.isfinite(to_xyz).all()
         if metadata.layout == "other":
             light = to_xyz[:, : header.colors] @ neutral[: header.colors]
-            kelvin = calibration.temperature(light) if known and np.isfinite(light).all() else None
+            kelvin = temperature(light) if known and np.isfinite(light).all() else None
             return _as_interpolated(replace(metadata, temperature=kelvin))
     to_xyz[:, 1] += to_xyz[:, 3]  # the second green, where LibRaw counts it apart
-    matrices = {calibration.DAYLIGHT: np.linalg.pinv(to_xyz[:, :3])} if known else {}
+    matrices = {DAYLIGHT: np.linalg.pinv(to_xyz[:, :3])} if known else {}
     metadata = calibration.calibrated(metadata, matrices, neutral[:3], adapt=False)
     # Equal multipliers mean that the camera balanced the samples itself, and they say nothing of the light.
     return replace(metadata, temperature=None) if metadata.balance == (1, 1, 1) else metadata

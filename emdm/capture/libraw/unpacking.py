@@ -10,11 +10,11 @@ from rawpy import ColorSpace, RawPy
 
 from emdm.capture import defects, libraw
 from emdm.capture.capture import Capture, Metadata
-from emdm.capture.faults import cut_short, damaged
 from emdm.capture.libraw import c_api
 from emdm.capture.libraw.header import Header
 from emdm.capture.preview import Preview
 from emdm.errors import InputError
+from emdm.formats.faults import cut_short, damaged
 
 
 def unpack(metadata: Metadata, header: Header) -> Capture:

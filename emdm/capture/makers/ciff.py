@@ -4,9 +4,9 @@ import struct
 from fractions import Fraction
 from typing import BinaryIO
 
-from emdm.capture.capture import Exif, Tag, Tags
 from emdm.formats import exif
-from emdm.formats.tiff import RATIONAL, SHORT, SIGNED_RATIONAL, file_length, read_at
+from emdm.formats.exif import Exif
+from emdm.formats.tiff import RATIONAL, SHORT, SIGNED_RATIONAL, Tag, Tags, file_length, read_at
 
 _FOCAL_LENGTH, _SHOT, _IMAGE = 0x1029, 0x102A, 0x1810
 _IN_PLACE = 0x4000  # the value stands in the table itself

@@ -3,13 +3,13 @@
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 from typing import BinaryIO
 
-from emdm.capture.capture import Exif
 from emdm.capture.makers import ciff
 from emdm.errors import InputError
 from emdm.formats import exif, tiff
+from emdm.formats.bmff import boxes
+from emdm.formats.exif import Exif
 from emdm.formats.tiff import read_at
 
 _MOST_BLOCKS = 256
@@ -128,16 +128,3 @@ def _cr3_blocks(file: BinaryIO) -> dict[bytes, int]:
                 if inner == b"uuid":
                     return {block: offset for block, offset, _ in boxes(file, first + 16, last)}
     return {}
-
-
-def boxes(file: BinaryIO, start: int, end: int) -> Iterator[tuple[bytes, int, int]]:
-    """The name, start and end of the content of each ISO media box."""
-
-    def every_box(offset: int) -> Iterator[tuple[bytes, int, int]]:
-        while offset < end:
-            size, name = struct.unpack(">I4s", read_at(file, offset, 8))
-            header, size = (16, _number(file, offset + 8, 8)) if size == 1 else (8, size or end - offset)
-            yield name, offset + header, offset + size
-            offset += size
-
-    return islice(every_box(start), _MOST_BLOCKS)

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.capture import Tag
 from emdm.cfa import FAMILY_NAMES, Pattern
 from emdm.color.spaces import COLOR_SPACES
 from emdm.export import dng, exif, raster
-from emdm.export.stamp import Buffer
+from emdm.formats import Buffer
+from emdm.formats.tiff import Tag
 from emdm.formats.tiff.ifd import BYTE, DOUBLE, Code, Directory, longs, rationals, serialize, shorts, text
 
 _WHITE = 65535

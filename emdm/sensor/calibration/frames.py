@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from emdm.capture.extensions import BARE_EXTENSIONS, FITS_EXTENSIONS, RAW_EXTENSIONS, extension_of
-from emdm.capture.outputs import is_output
 from emdm.errors import InputError, PathLike
+from emdm.formats.stamp import is_output
 
 _EXTENSIONS = RAW_EXTENSIONS | FITS_EXTENSIONS | BARE_EXTENSIONS
 

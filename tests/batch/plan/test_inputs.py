@@ -11,7 +11,7 @@ import tifffile
 
 import emdm
 from emdm.batch.plan.streams import read_list
-from emdm.export import read_stamp
+from emdm.formats.stamp import read_stamp
 
 
 def found(convert, *arguments, **options):

@@ -53,7 +53,7 @@ def demosaic(
     noise
         (gain, variance), for a variance of gain·signal + variance with white at 1. Default: measured on the mosaic.
     jobs
-        The number of threads. Default: the cores that this process may use.
+        The number of threads. Default: `n_jobs` of `joblib.parallel_config`, or the cores that this process may use.
 
     Returns
     -------

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.needs import missing
+
 settings.register_profile(
     "emdm", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
@@ -14,7 +16,7 @@ settings.load_profile("emdm")
 def real_data():
     """The folder of real pictures and RAW files, which is no part of the project."""
     if not os.environ.get("EMDM_TEST_DATA"):
-        pytest.skip("EMDM_TEST_DATA is not set")
+        missing("EMDM_TEST_DATA is not set")
     return Path(os.environ["EMDM_TEST_DATA"]).resolve()
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from emdm.pipeline import develop
-from emdm.pipeline.steps import measure, until
+from emdm.pipeline.picture import rendering
+from emdm.pipeline.stages import as_shot, clean_samples
 from emdm.settings import Settings
 from tests.synthetic import (
     expose,
@@ -33,5 +34,9 @@ def blown(level=1.0):
 
 
 def levelled(capture, window=None):
-    shot = measure(capture, Settings(), until("sensor.levels"))
-    return shot.read(window or shot.chain.frame)[0]
+    return clean_samples(as_shot(capture)).read(window)[0]
+
+
+def staged(capture, **settings):
+    """All that was measured, and the images on the way."""
+    return rendering(capture, Settings(**settings))

@@ -1,6 +1,7 @@
 """Data flows one way through the packages. docs/architecture.md has the same table."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -13,25 +14,25 @@ PACKAGE = Path(emdm.__file__).parent
 MAY_IMPORT = {
     "errors": [],
     "version": [],
-    "cores": [],
+    "lazy": [],
+    "simd": ["system"],
     "cfa": ["errors"],
-    "simd": [],
-    "settings": ["cores", "errors"],
-    "capture": ["cfa"],
-    "models": ["cfa"],
-    "em": ["models", "simd"],
-    "step": ["capture", "em", "settings"],
-    "sensor": ["step"],
-    "optics": ["sensor", "solvers"],
+    "settings": ["errors"],
+    "system": ["errors"],
+    "color": ["errors"],
+    "graph": ["simd"],
+    "formats": ["color", "version"],
+    "capture": ["cfa", "formats", "system"],
+    "sensor": ["capture", "graph", "lazy", "settings"],
+    "demosaicing": ["sensor"],
+    "optics": ["demosaicing"],
     "render": ["sensor"],
-    "develop": ["optics", "render"],
-    "export": ["capture", "version"],
-    "config": ["render", "export", "models", "settings"],
-    "batch": ["config", "develop"],
-    "paper": ["em"],
-    "quality": ["develop"],
-    "learn": ["paper", "quality"],
-    "solvers": ["paper"],
+    "pipeline": ["optics", "render"],
+    "export": ["capture"],
+    "config": ["demosaicing", "export", "render"],
+    "batch": ["config", "pipeline"],
+    "quality": ["pipeline"],
+    "learn": ["quality"],
     "api": ["batch"],
     "cli": ["api", "learn"],
     "__init__": ["api"],
@@ -60,6 +61,11 @@ def test_imports_point_one_way(part):
     files = [PACKAGE / part] if part.endswith(".py") else (PACKAGE / part).rglob("*.py")
     may = allowed(part.removesuffix(".py"))
     assert [(file.name, other) for file in files for other in imported_parts(file) if other not in may] == []
+
+
+def test_no_folder_has_grown_a_second_job():
+    modules = Counter(path.parent for path in PACKAGE.rglob("*.py") if path.name != "__init__.py")
+    assert [folder.name for folder, count in modules.items() if count > 17] == []
 
 
 def test_the_public_names():

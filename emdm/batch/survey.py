@@ -9,7 +9,6 @@ from emdm.batch.reading import read_facts
 from emdm.capture import Metadata, Overrides
 from emdm.config.policy import Policy
 from emdm.config.rules import Facts
-from emdm.settings import Settings
 
 KEYS = (
     *("input", "camera", "container", "width", "height", "layout", "pattern", "black", "white", "white_balance"),
@@ -43,21 +42,18 @@ def _from_header(path: str, overrides: Overrides) -> dict[str, Any]:
 
 def _from_pixels(path: str, overrides: Overrides, stated_noise: tuple[float, float] | None) -> dict[str, Any]:
     """Only after decoding does LibRaw know a camera's levels. The rest is what the steps of `convert` would measure."""
-    from emdm.optics.blur import find_blur
-    from emdm.pipeline.steps import measure, until
-    from emdm.sensor.noise import find_noise
+    from emdm import optics, sensor
+    from emdm.pipeline.stages import as_shot, clean_samples
 
     decoded = capture.read(path, overrides)
-    level = find_noise(decoded, stated_noise)
-    shot = measure(
-        decoded, Settings(aberration="auto", noise=stated_noise), [*until("sensor.missing"), "optics.aberration"]
-    )
-    find_blur(shot)
+    level, levels = sensor.noise.find_noise(decoded, stated_noise), as_shot(decoded)
+    samples = clean_samples(levels)
+    aberration = optics.aberration.at_corner(optics.aberration.measure(samples, levels).value)
     return _record(decoded.metadata) | {
         "noise": level and {"gain": _floats(level.gain), "variance": _floats(level.variance), "origin": level.origin},
         "lens_profile": _lens_profile(decoded.metadata),
-        "aberration": shot.aberration and dict(zip(("red", "blue"), shot.aberration, strict=True)),
-        "blur": shot.blur and round(shot.blur, 2),
+        "aberration": aberration and dict(zip(("red", "blue"), aberration, strict=True)),
+        "blur": optics.blur.find_blur(samples, levels).value,
     }
 
 

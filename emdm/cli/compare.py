@@ -98,20 +98,20 @@ def command(
     options = {name: resolved(name, value) for name, value in given(flags).items()}
     recipe = Recipe.of(options, {"denoise": 1.0} if "noise" in options else {})
     scene = open_scene(source, recipe.overrides, recipe.settings, _noise_adder(options.get("noise"), seed))
-    camera = camera_picture(scene.shot.capture) if preview else None
+    camera = camera_picture(scene.capture) if preview else None
     if preview and camera is None:
         complain(f"{source}: warning: the file holds no preview that can be shown")
     places = [_place(crop, scene) for crop in crops]
     names = names or _usual_methods(scene)
     methods = {
-        name: method_named(name) if name in BASELINES else solvers.choose_solver(name, scene.pattern, scene.shot.noise)
+        name: method_named(name) if name in BASELINES else solvers.choose_solver(name, scene.pattern, scene.denoising)
         for name in names
     }
     model = next((name for name in reversed(names) if name not in BASELINES), "default")
     explained = (model, partial(solvers.explain, model)) if explain else None
 
     title = f"{Path(source).name}, {scene.pattern}" + (
-        f", denoise {scene.shot.noise.strength:g}" if scene.shot.noise else ""
+        f", denoise {scene.denoising.strength:g}" if scene.denoising else ""
     )
     try:
         sheet = make_sheet(title, scene, methods, places, explained, jobs, camera)
@@ -141,6 +141,6 @@ def _place(crop: list[int], scene: Scene) -> Box:
     width, height = scene.whole[2:]
     if left >= width or top >= height:
         cause = f"--crop {left},{top} lies outside the picture, which is {width}x{height}"
-        raise UsageError(cause, scene.shot.metadata.path)
+        raise UsageError(cause, scene.capture.metadata.path)
     size = size or [SIDE]
     return Box(left, top, min(size[0], width - left), min(size[-1], height - top))

@@ -10,7 +10,6 @@ from click.shell_completion import CompletionItem
 
 from emdm.cfa import Pattern
 from emdm.config import values
-from emdm.cores import usable_cores
 from emdm.errors import UsageError, printable
 
 OWNS_PROCESS = object()  # the context's `obj` when emdm is the program, and not called from another
@@ -43,11 +42,18 @@ NOISE = Parsed("GAIN,VARIANCE", values.noise)  # gives two floats
 JOBS = Parsed("N", values.jobs)
 PATH = click.Path(readable=False)  # gives a str, unchecked: a bad input is its reader's error, not bad usage
 
+
+def _threads(jobs: int | None) -> int:
+    from emdm.graph.threads import thread_count
+
+    return thread_count(jobs)
+
+
 jobs_option = click.option(
     "-j",
     "--jobs",
     type=JOBS,
-    callback=lambda context, _, jobs: jobs or context.resilient_parsing or usable_cores(),
+    callback=lambda context, _, jobs: context.resilient_parsing or _threads(jobs),
     help="Threads to use. Default: the cores that this process may use.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON per result.")

@@ -58,7 +58,7 @@ def resolved(name: str, value: Any, folder: Path = Path()) -> Any:
 
 
 def _frames(kind: str, path: Path) -> Asset:
-    from emdm.sensor.calibration.frames import list_frames
+    from emdm.sensor.frames import list_frames
 
     if not os.path.exists(path):  # noqa: PTH110 (a Path raises where it may not look)
         raise UsageError(f"no such file; give a {kind} frame, or a folder of them", path)

@@ -1,21 +1,11 @@
 """What a solver is given, and what it promises."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
-
-
-@dataclass(frozen=True)
-class Noise:
-    """The noise to remove. Per channel, variance = gain·signal + read variance, in the units of the samples."""
-
-    gain: tuple[float, float, float]
-    variance: tuple[float, float, float]
-    strength: float = 1.0
 
 
 class Solver(Protocol):

@@ -2,7 +2,7 @@
 
 The solver's curve is infinitely steep at black, so interpolating on it moves the mean of noise, and by another amount
 in each channel: shadows turn green, and a stack of frames does not average to its sky. So such a mosaic is solved on
-a pedestal, where the curve is nearly straight. A learned solver still leans a little to one side on pure noise. That
+a pedestal, where the curve is nearly straight. A learned solver still has a small bias on pure noise. That
 is measured on a drawn dark frame, and taken off with the pedestal.
 """
 
@@ -16,18 +16,18 @@ from emdm.demosaicing import models, solvers
 from emdm.demosaicing.contract import Solver
 from emdm.demosaicing.mixed import Mixed
 from emdm.demosaicing.models.paper import PaperModel
-from emdm.graph import Floats, Shot
+from emdm.graph import Floats
+from emdm.sensor.noise.model import Noise
 from emdm.simd.jit import jit
 from emdm.simd.scratch import empty
 
 HEIGHT = 8  # of the pedestal, in deviations of the noisiest channel
 NOISIEST = 1e4  # deviation; beyond it the pedestal would leave the curve's range
-DARK_FRAME = 384  # pixels on a side; it gives the lean to half a percent of the noise
+DARK_FRAME = 384  # pixels on a side; it gives the bias to half a percent of the noise
 
 
-def keeping_means(shot: Shot, pattern: Pattern, deviations: NDArray) -> Solver:
+def keeping_means(model: str, pattern: Pattern, noise: Noise | None, deviations: NDArray) -> Solver:
     """The solver for a mosaic with that noise at black."""
-    model, noise = shot.model or shot.settings.model, shot.noise
     deviations = np.minimum(deviations, NOISIEST).astype(np.float32)
     if noise is None:
         return OnPedestal(solvers.choose_solver(model, pattern), pattern, deviations)
@@ -54,25 +54,25 @@ class OnPedestal:
         rgb = empty((3, *dark.shape))
         solver.solve(dark, channels, rgb)
         inner = np.s_[self.reach : -self.reach, self.reach : -self.reach]
-        self._leans = np.empty((3, 2), np.float32)  # of each channel, at its own sites and at the others
+        self._biases = np.empty((3, 2), np.float32)  # of each channel, at its own sites and at the others
         for channel, plane in enumerate(rgb):
             own = channels[inner] == channel
             excess = plane[inner] - dark[inner][own].mean(dtype=float)
-            self._leans[channel] = excess[own].mean(), excess[~own].mean()
+            self._biases[channel] = excess[own].mean(), excess[~own].mean()
 
     def solve(
         self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)
     ) -> None:
         self._solver.solve(np.add(samples, self._height, out=empty(samples.shape)), channels, rgb, corner)
-        _lower(rgb.reshape(3, -1), channels.ravel(), self._height, self._leans)
+        _lower(rgb.reshape(3, -1), channels.ravel(), self._height, self._biases)
 
 
 @jit
-def _lower(rgb: Floats, channels: NDArray[np.uint8], height: np.float32, leans: Floats) -> None:
-    """The lean fades out above the shadows, so that a blown area, which has no noise, stays flat."""
+def _lower(rgb: Floats, channels: NDArray[np.uint8], height: np.float32, biases: Floats) -> None:
+    """The bias fades out above the shadows, so that a blown area, which has no noise, stays flat."""
     fading = np.float32(0.5) / height
     for channel in range(3):
-        light, (own, other) = rgb[channel], leans[channel]
+        light, (own, other) = rgb[channel], biases[channel]
         for site in range(len(light)):
             share = min(max(np.float32(2) - light[site] * fading, np.float32(0)), np.float32(1))
             light[site] -= height + share * (own if channels[site] == channel else other)

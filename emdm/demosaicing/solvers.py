@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from emdm.cfa import Pattern
-    from emdm.demosaicing.contract import Noise, Solver
+    from emdm.demosaicing.contract import Solver
     from emdm.demosaicing.models.forest import ForestModel
     from emdm.errors import PathLike
+    from emdm.sensor.noise.model import Noise
 
 
 def choose_solver(model: PathLike | models.Model, pattern: Pattern, noise: Noise | None = None) -> Solver:

@@ -2,54 +2,62 @@
 
 import numpy as np
 
-from emdm.cfa import Pattern
+from emdm.capture import Metadata
 from emdm.demosaicing import solvers
 from emdm.demosaicing.contract import Solver
-from emdm.graph import Shot, Step, Tile, Window
+from emdm.graph import Image, Kind, Measured, Step, Tile, Window
 from emdm.sensor.noise.at_black import noise_at_black
+from emdm.sensor.noise.model import Noise
+from emdm.sensor.samples import mirrored_channels
 
 
-def measure(shot: Shot) -> Step:
-    if pattern := shot.metadata.pattern:
-        shot.model = _model(shot, pattern)
-        if (deviations := noise_at_black(shot)) is not None:
-            from emdm.demosaicing.pedestal import keeping_means
-
-            return Demosaic(shot, keeping_means(shot, pattern, deviations))
-        return Demosaic(shot, solvers.choose_solver(shot.model, pattern, shot.noise))
-    if shot.metadata.layout == "other":
-        shot.model = "libraw"
-    shot.notes.append(
-        "emdm has no model for this sensor, so LibRaw interpolated it" if shot.model else "nothing to demosaic"
-    )
-    return AsRecorded()
+def choose_model(metadata: Metadata, wanted: str, noise: Noise | None, scale: float) -> Measured[str | None]:
+    """What demosaics a picture that will be resized by `scale`, as `Picture.model` names it."""
+    if metadata.layout == "other":
+        return Measured("libraw", ("emdm has no model for this sensor, so LibRaw interpolated it",))
+    if not metadata.pattern:
+        return Measured(None, ("nothing to demosaic",))
+    if scale <= 0.5 and wanted == "default" and noise is None and metadata.pattern.family == "bayer":
+        note = "at half the size or less, the model fast gives the same picture sooner, so it is used"
+        return Measured("fast", (note,))
+    return Measured(wanted)
 
 
-def _model(shot: Shot, pattern: Pattern) -> str:
-    model, shrunk = shot.settings.model, max(np.divide(shot.output_shape, shot.crop.shape)) <= 0.5
-    if shrunk and model == "default" and shot.noise is None and pattern.family == "bayer":
-        shot.notes.append("at half the size or less, the model fast gives the same picture sooner, so it is used")
-        return "fast"
-    return model
+def solver_for(samples: Image, metadata: Metadata, model: str | None, noise: Noise | None) -> Solver | None:
+    """None if there is no mosaic."""
+    if not (model and metadata.pattern):
+        return None
+    if (deviations := noise_at_black(samples, metadata)) is None:
+        return solvers.choose_solver(model, metadata.pattern, noise)
+    from emdm.demosaicing.pedestal import keeping_means
+
+    return keeping_means(model, metadata.pattern, noise, deviations)
+
+
+def demosaic(mosaic: Image, metadata: Metadata, solver: Solver | None) -> Image:
+    return (Demosaic(metadata, solver) if solver else AsRecorded())(mosaic)
 
 
 class Demosaic(Step):
-    def __init__(self, shot: Shot, solver: Solver) -> None:
-        self._channels, self._solver, self.largest = shot.channels, solver, solver.tile_shape
+    takes, gives = (Kind.SAMPLES,), Kind.CAMERA_RGB
+
+    def __init__(self, metadata: Metadata, solver: Solver) -> None:
+        self._metadata, self._solver, self.largest = metadata, solver, solver.tile_shape
 
     def needs(self, window: Window) -> Window:
         return window.grown(self._solver.reach)
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         whole = self.needs(window)
-        rgb = Tile.empty(whole, 3)
-        self._solver.solve(tile.mirrored(whole).planes[0], self._channels(whole), rgb.planes, whole.corner)
+        rgb, channels = Tile.empty(whole, 3), mirrored_channels(self._metadata, whole)
+        self._solver.solve(tile.mirrored(whole).planes[0], channels, rgb.planes, whole.corner)
         return rgb.part(window)
 
 
 class AsRecorded(Step):
     """For a picture that has all its colours, or only one, which then stands for all three."""
 
+    takes, gives = (Kind.SAMPLES,), Kind.CAMERA_RGB
     largest = 512, 1024
 
     def apply(self, tile: Tile, window: Window) -> Tile:

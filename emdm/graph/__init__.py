@@ -1,11 +1,7 @@
-"""What a step is. `develop/steps.py` lists them.
+"""Lazy images and the operations that make them, run tile by tile. Nothing here knows about cameras."""
 
-A step's module has a function `measure(shot)`, which runs once per file. It looks at a sample of the picture, tells the
-`Shot` what it found, and returns the `Step` that applies it, or None if there is nothing to do.
-"""
-
-from emdm.graph.chain import Chain, Step
-from emdm.graph.shot import Shot
+from emdm.graph.image import Image, Kind, Operation, Step
+from emdm.graph.notes import Caution, Measured, Notes
 from emdm.graph.window import Floats, Tile, Window
 
-__all__ = ["Chain", "Floats", "Shot", "Step", "Tile", "Window"]
+__all__ = ["Caution", "Floats", "Image", "Kind", "Measured", "Notes", "Operation", "Step", "Tile", "Window"]

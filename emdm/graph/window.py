@@ -36,19 +36,23 @@ class Window(NamedTuple):
     def __and__(self, other: Window) -> Window:
         return Window(*(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(self, other, strict=True)))
 
+    def __or__(self, other: Window) -> Window:
+        """The smallest window that holds both."""
+        return Window(*(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(self, other, strict=True)))
+
     def within(self, outer: Window) -> Window:
         """Where this lies in an array that holds `outer`."""
         return Window.at(self.rows.start - outer.rows.start, self.columns.start - outer.columns.start, *self.shape)
 
-    def folded(self, frame: Window) -> tuple[NDArray, NDArray]:
-        """The row and the column that each of its own stands for, where the frame's edge is a mirror."""
+    def folded(self, bounds: Window) -> tuple[NDArray, NDArray]:
+        """The row and the column that each of its own stands for, where the edge of the bounds is a mirror."""
 
         def fold(part: slice, whole: slice) -> NDArray:
             there_and_back = 2 * (whole.stop - whole.start - 1)
             places = (np.arange(part.start, part.stop) - whole.start) % max(there_and_back, 1)
             return whole.start + np.minimum(places, there_and_back - places)
 
-        return fold(self.rows, frame.rows), fold(self.columns, frame.columns)
+        return fold(self.rows, bounds.rows), fold(self.columns, bounds.columns)
 
 
 class Tile(NamedTuple):
@@ -62,6 +66,11 @@ class Tile(NamedTuple):
     def part(self, window: Window) -> Tile:
         """A view of a window inside this one."""
         return Tile(window, self.planes[:, *window.within(self.window)])
+
+    def copy(self) -> Tile:
+        copied = Tile.empty(self.window, len(self.planes), self.planes.dtype)
+        copied.planes[:] = self.planes
+        return copied
 
     def mirrored(self, window: Window) -> Tile:
         """The tile of a window round this one, which ends where the picture does."""

@@ -15,12 +15,14 @@ from scipy.ndimage import correlate1d, gaussian_filter, map_coordinates
 
 from emdm.capture import Capture
 from emdm.cfa import BLUE, GREEN, RED
-from emdm.demosaicing.contract import Floats, Noise
-from emdm.graph import Shot, Tile, Window
+from emdm.demosaicing.contract import Floats
+from emdm.graph import Image, Tile, Window
 from emdm.learn.material import PATCH, Patch, corners, from_linear
-from emdm.optics.aberration import shifts_of
-from emdm.pipeline.steps import measure, until
-from emdm.settings import Settings
+from emdm.optics import aberration
+from emdm.pipeline.stages import as_shot, clean_samples
+from emdm.sensor.levels import Levels
+from emdm.sensor.noise import measure as measure_noise
+from emdm.sensor.samples import mirrored_channels
 
 SHRINKING = {"bayer": (1, 3), "xtrans": (2, 4), "quad": (3, 6)}  # the tent's radius, and a block's side
 SPLINE = 6  # pixels over which a cubic spline feels the edge of its plane
@@ -33,19 +35,19 @@ LOST_NOISE = 0.8  # the share of its variance that shrinking takes away, roughly
 class Shrinker:
     """Makes the truth of one file, white-balanced and not clipped."""
 
-    def __init__(self, shot: Shot) -> None:
-        assert shot.metadata.pattern
-        self._shot, (self._radius, self.block) = shot, SHRINKING[shot.metadata.pattern.family]
-        shifts = shifts_of(shot)
-        self._shifts = None if isinstance(shifts, str) else shifts
+    def __init__(self, samples: Image, levels: Levels) -> None:
+        assert levels.metadata.pattern
+        self._samples, self._metadata = samples, levels.metadata
+        self._radius, self.block = SHRINKING[levels.metadata.pattern.family]
+        self._shifts = aberration.measure(samples, levels).value
 
     def shrunk(self, window: Window) -> Floats:
         """(3, rows, columns), for a window of whole blocks."""
         margin = self._radius + (SPLINE + ceil(self._shifts.largest) if self._shifts else 0)
         around = window.grown(margin)
-        real = around & Window.at(0, 0, *self._shot.metadata.shape)
-        (mosaic,) = Tile(real, self._shot.read(real)).mirrored(around).planes
-        own = (self._shot.channels(around) == np.arange(3)[:, None, None]).astype(np.float32)
+        real = around & self._samples.bounds
+        (mosaic,) = Tile(real, self._samples.read(real)).mirrored(around).planes
+        own = (mirrored_channels(self._metadata, around) == np.arange(3)[:, None, None]).astype(np.float32)
         filled = self._spread(own * mosaic) / self._spread(own).clip(1e-6)
         planes = filled[:, margin:-margin, margin:-margin].copy()
         if self._shifts:
@@ -63,7 +65,7 @@ class Shrinker:
 
 def whole_truth(capture: Capture) -> Floats:
     """(3, rows, columns): all of a file, clipped at white. It is as sharp and clean as shrinking leaves it."""
-    shrinker = Shrinker(measure(capture, Settings(), until("sensor.missing")))
+    shrinker = Shrinker(clean_samples(levels := as_shot(capture)), levels)
     (rows, columns), step = (length - 2 for length in capture.metadata.shape), 64 * shrinker.block
     rows, columns = rows - rows % shrinker.block, columns - columns % shrinker.block
     strips = (Window.at(1 + top, 1, min(step, rows - top), columns) for top in range(0, rows, step))
@@ -72,22 +74,24 @@ def whole_truth(capture: Capture) -> Floats:
 
 def raw_patches(capture: Capture, most: int, random: np.random.Generator, overlap: bool = False) -> Iterator[Patch]:
     """White-balanced patches, without those that are clipped or very noisy."""
-    shot = measure(capture, Settings(denoise=1), until("sensor.noise"))
-    noise = shot.noise or Noise((0, 0, 0), (0, 0, 0))
+    samples = clean_samples(levels := as_shot(capture))
+    noise = measure_noise(levels).value
     gain, variance = (np.reshape(numbers, (3, 1, 1)) for numbers in (noise.gain, noise.variance))
-    shrinker = Shrinker(shot)
-    side, ceiling = PATCH * shrinker.block, min(shot.clip.min(), 1)
+    shrinker = Shrinker(samples, levels)
+    side, ceiling = PATCH * shrinker.block, min(levels.clip.min(), 1)
     rows, columns = capture.metadata.window
 
     truths, sharpnesses = [], []
     for top, left in corners((rows.stop - rows.start, columns.stop - columns.start), side, most, random, overlap):
         window = Window.at(top + rows.start, left + columns.start, side, side)
-        (mosaic,) = shot.read(window)
+        (mosaic,) = samples.read(window)
         signal = max(float(mosaic.mean()), 0)
         green_variance = noise.gain[1] * signal + noise.variance[1]
         if np.mean(mosaic >= 0.99 * ceiling) <= MOST_CLIPPED and signal > LEAST_SIGNAL * green_variance**0.5:
             truths.append(shrinker.shrunk(window).clip(0, ceiling))
-            sharpnesses.append(_bends(mosaic, shot.channels(window) == GREEN) - 6 * green_variance)
+            sharpnesses.append(
+                _bends(mosaic, mirrored_channels(capture.metadata, window) == GREEN) - 6 * green_variance
+            )
 
     blur = _missing_blur(truths[:: len(truths) // 50 + 1], np.sum(sharpnesses, axis=0)) if truths else 0
     for truth in truths:

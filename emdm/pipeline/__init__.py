@@ -1,6 +1,15 @@
-"""From a sensor's samples to a finished picture: the list of steps, and running it for a file or for an array."""
+"""From a sensor's samples to finished pixels. Start reading at `photograph`.
+
+photograph.py   the three pipelines: a finished picture,
+linear_dng.py   a picture for a RAW editor,
+bare_mosaic.py  and samples with no colour data, in their own units
+stages.py       the stretches that those share
+rendering.py    what each of them gives
+picture.py      choosing one, and running it
+arrays.py       `emdm.demosaic`
+"""
 
 from emdm.pipeline.arrays import demosaic
-from emdm.pipeline.picture import begin, develop
+from emdm.pipeline.picture import begin, develop, output_bits, warm_up
 
-__all__ = ["begin", "demosaic", "develop"]
+__all__ = ["begin", "demosaic", "develop", "output_bits", "warm_up"]

@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 from emdm.capture import Capture, Metadata
 from emdm.capture.layout import assumed_white
 from emdm.cfa import Pattern
-from emdm.cores import usable_cores
 from emdm.errors import UsageError
 from emdm.graph import Floats, Tile
-from emdm.pipeline.steps import measure
-from emdm.sensor.samples import BRIGHTEST
+from emdm.graph.threads import thread_count
+from emdm.pipeline.stages import clean_samples, demosaiced
+from emdm.sensor.levels import Levels
+from emdm.sensor.samples import BRIGHTEST, mirrored_channels
 from emdm.settings import Settings, are_numbers
 
 _GAMMA = 2.2
-_STEPS = "sensor.white_balance", "sensor.levels", "sensor.missing", "sensor.noise", "demosaicing.step"
 
 
 def demosaic(
@@ -43,7 +43,7 @@ def demosaic(
     if gains is not None and (not are_numbers(gains, 3) or min(gains) <= 0):
         raise UsageError(f"gains must be three positive numbers, for R, G and B, not {gains!r}")
     white, balance = float(white), np.ones(3) if gains is None else np.array(gains, float) / min(gains)
-    settings = Settings(model, white_balance=(balance[0], balance[1], balance[2]), denoise=denoise, noise=noise)
+    settings = Settings(model, denoise=denoise, noise=noise)
 
     metadata = Metadata(
         "", "npy", (len(samples), samples.shape[1]), pattern=pattern, black=np.zeros((1, 1, 1)), white=white
@@ -51,22 +51,22 @@ def demosaic(
     capture = Capture(metadata, samples)
     if not linear:  # the result is three times the size of this copy
         capture = Capture(replace(metadata, white=1.0), _linearized(samples, white))
-    shot = measure(capture, settings, _STEPS)
+    light = clean_samples(levels := Levels(capture, balance))
+    camera = demosaiced(light, light, levels, settings)
     result = np.empty((*samples.shape, 3), np.float32)
 
     def take(tile: Tile) -> None:
-        channels, measured = shot.channels(tile.window), samples[tile.window]
+        channels, measured = mirrored_channels(metadata, tile.window), samples[tile.window]
         present = np.isfinite(measured)
         for channel, plane in enumerate(tile.planes):
             plane *= np.float32(1 / balance[channel])
             plane = (plane if linear else _power(plane, 1 / _GAMMA)) * np.float32(white)
-            if shot.noise is None:  # exactly, which the way through the solver's units is not
+            if camera.denoising is None:  # exactly, which the way through the solver's units is not
                 with np.errstate(over="ignore"):
                     plane = np.where(present & (channels == channel), measured.astype(np.float32), plane)
             result[*tile.window, channel] = plane
 
-    shot.chain.run(take, threads)
-    shot.steps.clear()  # a cycle would keep the mosaic until the collector runs
+    camera.rgb.run(take, threads)
     return result
 
 
@@ -89,11 +89,9 @@ def _checked(mosaic: ArrayLike) -> NDArray:
 
 
 def _threads(jobs: int | None) -> int:
-    if jobs is None:
-        return usable_cores()
-    if not isinstance(jobs, Integral) or jobs < 1:
+    if jobs is not None and (not isinstance(jobs, Integral) or jobs < 1):
         raise UsageError(f"jobs must be a whole number from 1 up, or None for every core, not {jobs!r}")
-    return int(jobs)
+    return int(thread_count(jobs))
 
 
 def _linearized(samples: NDArray, white: float) -> Floats:

@@ -1,41 +1,83 @@
-"""A capture, developed."""
+"""Choosing a capture's pipeline, and running it."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from emdm.capture import Capture, Picture
-from emdm.pipeline.canvas import Canvas
-from emdm.pipeline.steps import measure
+from emdm import optics, render, sensor
+from emdm.capture import Capture, Metadata, Picture
+from emdm.demosaicing import solvers
+from emdm.graph import Caution
+from emdm.graph.canvas import Canvas
+from emdm.pipeline.bare_mosaic import bare_mosaic, own_bits
+from emdm.pipeline.linear_dng import linear_dng
+from emdm.pipeline.photograph import photograph
+from emdm.pipeline.rendering import Rendering
+from emdm.sensor.frames import FrameReader
 from emdm.settings import Settings
 
 _TYPES = {8: np.uint8, 16: np.uint16, 32: np.float32}
 
 
-def develop(capture: Capture, settings: Settings, jobs: int = 1, **known: Any) -> Picture:
-    picture, paint = begin(capture, settings, **known)
-    paint(jobs)
+def develop(capture: Capture, settings: Settings, jobs: int = 1, frames: FrameReader | None = None) -> Picture:
+    picture, fill = begin(capture, settings, frames)
+    fill(jobs)
     return picture
 
 
-def begin(capture: Capture, settings: Settings, **known: Any) -> tuple[Picture, Callable[[int], None]]:
-    """All but the pixels, and the function that paints them with so many threads. Writing may start meanwhile."""
-    shot = measure(capture, settings, **known)
-    canvas = Canvas(shot.chain, _TYPES[shot.bits], gray=shot.metadata.layout == "monochrome")
-    shot.steps.clear()  # the chain has them, and one that keeps the shot would close a cycle round the mosaic
-    red, _, blue = (shot.balance / shot.balance[1]).tolist()
+def begin(
+    capture: Capture, settings: Settings, frames: FrameReader | None = None
+) -> tuple[Picture, Callable[[int], None]]:
+    """All but the pixels, and the function that renders them on so many threads. Writing may start meanwhile."""
+    made = rendering(capture, settings, frames)
+    canvas = Canvas(made.image, _TYPES[output_bits(capture, settings)], gray=made.source.layout == "monochrome")
+    notes, balance = made.image.notes, made.camera.levels.balance
+    red, _, blue = (balance / balance[1]).tolist()
     picture = Picture(
         canvas.pixels,
-        shot.metadata,
-        shot.space,
-        shot.curve,
+        made.source,
+        made.space,
+        made.curve,
         balance=(red, 1.0, blue),
-        headroom=shot.headroom,
-        model=shot.model,
-        notes=tuple(shot.notes),
-        warnings=tuple(shot.warnings),
-        unapplied=shot.unapplied,
+        headroom=made.headroom,
+        model=made.camera.model,
+        notes=tuple(note for note in notes if not isinstance(note, Caution)),
+        warnings=(*made.source.warnings, *(str(note) for note in notes if isinstance(note, Caution))),
+        unapplied=made.lens.unapplied,
         wait=canvas.wait,
     )
-    return picture, canvas.paint
+    return picture, canvas.fill
+
+
+def rendering(capture: Capture, settings: Settings, frames: FrameReader | None = None) -> Rendering:
+    if settings.dark or settings.flat:
+        capture = sensor.calibration.calibrate(capture, settings.dark, settings.flat, frames or FrameReader())
+    own_units = _keeps_units(capture.metadata, settings)
+    pipeline = linear_dng if settings.for_editor else bare_mosaic if own_units else photograph
+    return pipeline(capture, settings, output_bits(capture, settings))
+
+
+def output_bits(capture: Capture, settings: Settings) -> int:
+    return settings.bits or (own_bits(capture) if _keeps_units(capture.metadata, settings) else 16)
+
+
+def _keeps_units(metadata: Metadata, settings: Settings) -> bool:
+    """A bare mosaic comes out in its own units, unless the user asks for colour or for a look."""
+    plain = settings.color_space in (None, "camera") and settings.look == "none"
+    return metadata.bare and plain and not settings.for_editor
+
+
+def warm_up(settings: Settings) -> None:
+    """Do what needs no file: import the steps that are on, which naming them does, and trace the solver."""
+    import joblib  # noqa: F401
+
+    _ = (
+        (sensor.saturation, sensor.linearize, sensor.missing, optics.highlights.whiten, render.resample, render.curve),
+        settings.hot_pixels and sensor.defects,
+        settings.denoise and sensor.noise,
+        settings.highlights == "rebuild" and optics.highlights.rebuild,
+        settings.aberration == "auto" and optics.aberration,
+        settings.sharpen and optics.blur,
+        settings.look != "none" and render.look,
+    )
+    solvers.warm_up()

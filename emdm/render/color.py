@@ -1,42 +1,39 @@
-"""From white-balanced camera colours to the output's, with the exposure: one matrix, after which full scale is 1."""
+"""From white-balanced camera colours to the output's primaries: one matrix."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.color.spaces import COLOR_SPACES, D50, LINEAR, SRGB_CURVE
-from emdm.graph import Shot, Step, Tile, Window
-from emdm.sensor.samples import Sensor
+from emdm.capture import Metadata
+from emdm.color.spaces import COLOR_SPACES, D50, LINEAR, SRGB_CURVE, ColorSpace, Curve
+from emdm.graph import Kind, Notes, Step, Tile, Window
 
 
-def measure(shot: Shot) -> Step:
-    settings, exposure = shot.settings, 2.0**shot.settings.exposure * np.eye(3)
-    if settings.for_editor:
-        return Color(exposure / shot.balance / 2.0**shot.headroom)
-    if shot.keeps_units:
-        return Color(_in_own_units(shot, exposure))
-    if settings.color_space == "camera":
-        shot.curve = LINEAR if settings.linear else SRGB_CURVE
-        return Color(exposure)
-    shot.space = space = COLOR_SPACES[settings.color_space or "srgb"]
-    shot.curve = LINEAR if settings.linear else space.curve
-    if shot.metadata.layout == "monochrome":
-        return Color(exposure)
-    if (to_xyz := shot.metadata.camera_to_xyz) is None:
+@dataclass(frozen=True)
+class Output:
+    space: ColorSpace | None  # None: the camera's own colours
+    curve: Curve
+    matrix: NDArray
+    notes: Notes = ()
+
+
+def output(metadata: Metadata, color_space: str | None, linear: bool) -> Output:
+    if color_space == "camera":
+        return Output(None, LINEAR if linear else SRGB_CURVE, np.eye(3))
+    space = COLOR_SPACES[color_space or "srgb"]
+    curve, to_xyz, notes = LINEAR if linear else space.curve, metadata.camera_to_xyz, []
+    if metadata.layout == "monochrome":
+        return Output(space, curve, np.eye(3))
+    if to_xyz is None:
         to_xyz = COLOR_SPACES["srgb"].to_xyz(D50)
-        shot.notes.append("the file has no colour matrix, so its colours are taken for linear sRGB")
-    return Color(exposure @ np.linalg.solve(space.to_xyz(D50), to_xyz))
+        notes.append("the file has no colour matrix, so its colours are taken for linear sRGB")
+    return Output(space, curve, np.linalg.solve(space.to_xyz(D50), to_xyz), tuple(notes))
 
 
-def _in_own_units(shot: Shot, exposure: NDArray) -> NDArray:
-    capture, full_scale = shot.capture, 1 if shot.bits == 32 else 2**shot.bits - 1
-    counts = capture.pixels.dtype.kind != "f" or capture.white >= 255
-    if shot.bits == 32 or (counts and capture.white <= full_scale):
-        return exposure * Sensor(capture).span / full_scale
-    shot.notes.append(f"white, {capture.white:g}, is scaled to {full_scale}")
-    return exposure
+class ColorMatrix(Step):
+    takes, gives = (Kind.CAMERA_RGB,), Kind.OUTPUT_RGB
 
-
-class Color(Step):
     def __init__(self, matrix: NDArray) -> None:
         self.matrix = matrix.astype(np.float32)
 

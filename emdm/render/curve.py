@@ -1,4 +1,4 @@
-"""The output's curve and depth. Integer pictures get matrix, clipping, curve and rounding in one vectorised pass."""
+"""The output's transfer function and depth. Integers get matrix, clipping, curve and rounding in one pass."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.color.spaces import LINEAR, Curve
-from emdm.graph import Floats, Shot, Step, Tile, Window
-from emdm.render.color import Color
+from emdm.graph import Floats, Image, Kind, Step, Tile, Window
+from emdm.render.color import ColorMatrix
 from emdm.simd.plane import Plane, clip, minimum, sqrt, total, where
 from emdm.simd.pointwise import pointwise
 from emdm.simd.scratch import empty
@@ -17,34 +17,35 @@ from emdm.simd.stencils import Planes
 _TERMS = 8
 
 
-def measure(shot: Shot) -> Step | None:
-    if shot.bits == 32:
-        return None if shot.curve == LINEAR else FloatCurve(shot.curve)
-    color = shot.absorb(Color) or Color(np.eye(3))
-    curve, dithered = curve_constants(shot.curve, 2**shot.bits - 1), shot.bits == 8 and "render.look" in shot.steps
-    return Codes(np.array(color.matrix.flat, np.float32), curve, f"u{shot.bits // 8}", dithered)
+def encode(rgb: Image, curve: Curve, bits: int, matrix: NDArray | None = None, dither: bool = False) -> Image:
+    """`rgb` is output RGB, or camera RGB with the `matrix` that makes it so. Only 8 bits are ever dithered."""
+    if bits == 32:
+        return FloatCurve(curve)(rgb if matrix is None else ColorMatrix(matrix)(rgb))
+    return Codes(curve, bits, matrix, dither and bits == 8)(rgb)
 
 
 @dataclass(frozen=True)
 class FloatCurve(Step):
     curve: Curve
+    takes, gives = (Kind.OUTPUT_RGB,), Kind.ENCODED
 
     def apply(self, tile: Tile, window: Window) -> Tile:
-        for plane in tile.planes:
+        for plane in () if self.curve == LINEAR else tile.planes:
             plane[:] = self.curve.encode(plane)
         return tile
 
 
-@dataclass(frozen=True)
 class Codes(Step):
-    matrix: Floats  # row by row
-    curve: Floats
-    dtype: str
-    dithered: bool
+    gives = Kind.ENCODED
+
+    def __init__(self, curve: Curve, bits: int, matrix: NDArray | None, dithered: bool) -> None:
+        self.takes = (Kind.OUTPUT_RGB if matrix is None else Kind.CAMERA_RGB,)
+        self._matrix = (np.eye(3) if matrix is None else matrix).astype(np.float32).ravel()
+        self._curve, self._dtype, self._dithered = curve_constants(curve, 2**bits - 1), f"u{bits // 8}", dithered
 
     def apply(self, tile: Tile, window: Window) -> Tile:
-        pixels = empty((*window.shape, 3), self.dtype)  # in memory they lie as in the file
-        _encode(*tile.planes, self.matrix, self.curve, _dither(window) if self.dithered else None, out=pixels)
+        pixels = empty((*window.shape, 3), self._dtype)  # in memory they lie as in the file
+        _encode(*tile.planes, self._matrix, self._curve, _dither(window) if self._dithered else None, out=pixels)
         return Tile(window, np.moveaxis(pixels, 2, 0))
 
 

@@ -1,41 +1,57 @@
 """One resampling, in linear light, for all that moves pixels: the lens's warp, pixels that are not square, --resize."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.graph import Shot, Step, Tile, Window
+from emdm.graph import Image, Step, Tile, Window
 from emdm.graph.field import Field
-from emdm.render.binning import bin_size
+from emdm.render.framing import Framing
 
 _BAND = 32  # rows whose places are worked out at a time
+# For a much smaller picture, blocks are averaged first: a filter that wide would make the tiles mostly overlap.
+_LEFT_TO_THE_FILTER = 2  # at least this much shrinking, so that the blocks' aliases and blur do not show
+_BINS = 3, 256  # with smaller blocks the coarse picture would be large, and larger ones would not fit a tile
 
 
-def measure(shot: Shot) -> Step | None:
-    crop, shape = shot.crop, shot.output_shape
-    if shape == crop.shape and not shot.warps:
-        return None
-    steps, binned = np.divide(crop.shape, shape), bin_size(shot)
+def resample(image: Image, framing: Framing, warps: Sequence[Callable[..., Sequence[NDArray]]] = ()) -> Image:
+    """The crop, at the output's size. `warps` say where the lens put each place: for all colours, or for each."""
+    crop, shape = framing.crop, framing.shape
+    if shape == crop.shape and not warps:
+        return Crop(crop)(image)
+    steps = np.divide(crop.shape, shape)
+    binned = min(int(steps.min() / _LEFT_TO_THE_FILTER), _BINS[1])
+    image, binned = (image.coarse(binned), binned) if binned >= _BINS[0] else (image, 1)
 
     def places(rows: NDArray, columns: NDArray) -> list[NDArray]:
         """Where each pixel of the result lies in the input: a row and a column, for all colours or for each."""
         straight = [
             first + (x + 0.5) * step - 0.5 for x, first, step in zip((rows, columns), crop.corner, steps, strict=True)
         ]
-        recorded = [x for warp in shot.warps for x in warp(*straight)] or straight
+        recorded = [x for warp in warps for x in warp(*straight)] or straight
         return [(x + 0.5) / binned - 0.5 for x in recorded]
 
-    shot.crop = Window.at(0, 0, *shape)
-    return Resample(shot.crop, Field(shape, places), not shot.warps, steps / binned)
+    return Resample(Window.at(0, 0, *shape), Field(shape, places), not warps, steps / binned)(image)
+
+
+@dataclass(frozen=True)
+class Crop(Step):
+    window: Window
+
+    def bounds(self, given: Sequence[Window]) -> Window:
+        return self.window
 
 
 class Resample(Step):
     def __init__(self, whole: Window, places: Field, straight: bool, steps: NDArray) -> None:
-        from emdm.render.lanczos import Filter, resample  # only now, since it starts numba
+        from emdm.render import lanczos  # only now, since it starts numba
 
         self.whole, self.places, self.straight = whole, places, straight
-        self.filter, self._resample = Filter.of(steps), resample
+        self.filter, self._resample = lanczos.Filter.of(steps), lanczos.resample
 
-    def frame(self, given: Window) -> Window:
+    def bounds(self, given: Sequence[Window]) -> Window:
         return self.whole
 
     def needs(self, window: Window) -> Window:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.graph import Floats, Shot, Window
+from emdm.graph import Floats, Window
+from emdm.sensor.levels import Levels
 from emdm.sensor.samples import Sensor
 from emdm.simd.stream import STRIDE
 
@@ -18,15 +19,14 @@ _GAP = 256  # columns with no clipping, which are worth passing over
 class Clipping:
     """The masks are None for a window in which no sample is saturated."""
 
-    def __init__(self, shot: Shot) -> None:
-        self.sensor = sensor = Sensor(shot.capture)
+    def __init__(self, levels: Levels) -> None:
+        self.sensor = sensor = Sensor(levels.capture)
         # In the file's units, a hair low so that rounding cannot hide a sample that is right at the limit.
-        limits = shot.capture.white - sensor.spans * (1 - shot.saturation * (1 - 1e-6))
+        limits = levels.capture.white - sensor.spans * (1 - levels.saturation * (1 - 1e-6))
         self.limits, self._lowest = sensor.table(limits[sensor.square]), limits.min()
         self._nearest = min(sensor.square.shape[1] // 2, 2)  # every channel has a sample this near
-        # A RAW editor looks for saturated samples at the stated white. Rebuilding needs their true level.
-        self.rebuilding = shot.settings.highlights == "rebuild"
-        tops = shot.balance if shot.settings.for_editor and not self.rebuilding else shot.clip
+        self.rebuilding = levels.clipped == "censored"
+        tops = levels.balance if levels.clipped == "full scale" else levels.clip
         self.tops = sensor.table(tops[sensor.square])
 
     @property
@@ -47,7 +47,7 @@ class Clipping:
         """Small windows that cover all of this one that lies within that margin of a saturated sample."""
         for top in range(window.rows.start, window.rows.stop, _PATCH[0]):
             band = Window(slice(top, top + _PATCH[0]), window.columns) & window
-            wider = band.grown(margin) & self.sensor.frame
+            wider = band.grown(margin) & self.sensor.bounds
             peaks = np.fmax.reduce(self.sensor.planes[:, *wider], axis=(0, 1))
             columns = wider.columns.start + np.flatnonzero(peaks >= self._lowest)
             for run in filter(len, np.split(columns, 1 + np.flatnonzero(np.diff(columns) > _GAP + 2 * margin))):
@@ -64,7 +64,7 @@ class Clipping:
     def clipped(self, window: Window) -> Mask | None:
         """(3, rows, columns): where a channel's sample is saturated, or all its nearest are."""
         sensor, clipped = self.sensor, None
-        wider = window.grown(self._nearest) & sensor.frame
+        wider = window.grown(self._nearest) & sensor.bounds
         for plane in range(len(sensor.planes)):
             if (saturated := self.saturated(wider, plane)) is None:
                 continue
@@ -77,7 +77,7 @@ class Clipping:
 
     def blown(self, window: Window) -> Mask | None:
         """Where a pixel's colour rests on a saturated sample of any channel."""
-        wider = window.grown(self._nearest) & self.sensor.frame
+        wider = window.grown(self._nearest) & self.sensor.bounds
         masks = [self.saturated(wider, plane) for plane in range(len(self.sensor.planes))]
         saturated = [mask for mask in masks if mask is not None]
         return _grown(np.any(saturated, axis=0), self._nearest)[window.within(wider)] if saturated else None

@@ -1,4 +1,4 @@
-"""Stuck pixels, which demosaicing would spread into coloured crosses.
+"""Defect correction: stuck pixels, which demosaicing would spread into coloured crosses.
 
 A stuck sample stands far out from the others of its colour, by the measure of the noise and the detail round it. And it
 stands alone: a lens spreads real light, even a star's, over the sites next door. Pairs are found too.
@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.graph import Floats, Shot, Step, Tile, Window
+from emdm.graph import Floats, Image, Kind, Step, Tile, Window
+from emdm.sensor.levels import Levels
 from emdm.sensor.samples import Sensor
 from emdm.simd.jit import jit
 
@@ -20,13 +21,13 @@ _SPILL_DEVIATIONS = 7.0  # more than noise can feign of that
 _COUNTS = 6  # the least excess, since noise may hide below one count
 
 
-def measure(shot: Shot) -> Step | None:
-    if shot.metadata.layout == "other":
-        return None
-    sensor = Sensor(shot.capture)
-    count = 2.0**-16 if shot.capture.pixels.dtype.kind == "f" else 1 / sensor.span
+def mend(samples: Image, levels: Levels) -> Image:
+    if levels.metadata.layout == "other":
+        return samples
+    sensor = Sensor(levels.capture)
+    count = 2.0**-16 if levels.capture.pixels.dtype.kind == "f" else 1 / sensor.span
     period = max(len(sensor.square[0]), 2)
-    return Defects(sensor, period, 3 if period == 4 else 2, np.float32(_COUNTS * count * shot.balance.max()))
+    return Defects(sensor, period, 3 if period == 4 else 2, np.float32(_COUNTS * count * levels.balance.max()))(samples)
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Defects(Step):
     period: int
     near: int  # every site has several of its own colour this near
     least: np.float32
+    takes = (Kind.SAMPLES,)
 
     def needs(self, window: Window) -> Window:
         return window.grown(self.period)

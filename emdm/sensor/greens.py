@@ -1,19 +1,19 @@
-"""A Bayer sensor's two greens may differ in gain, which would leave a maze in flat areas."""
+"""Green equilibration: a Bayer sensor's two greens may differ in gain, which would leave a maze in flat areas."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from emdm.graph import Shot
+from emdm.capture import Capture
+from emdm.graph import Measured
 from emdm.sensor.samples import Sensor
 from emdm.sensor.strips import evenly, read_strips
 
 _GREEN_MISMATCH = 0.0075, 0.07  # less does not show, and more is the scene's doing
 
 
-def measure(shot: Shot) -> None:
-    if not shot.metadata.bare:
-        shot.green_ratio = green_ratio(Sensor(shot.capture), min(shot.saturation.min(), 1))
-    if shot.green_ratio != 1:
-        shot.notes.append(f"the two greens differ by {abs(shot.green_ratio - 1):.1%}, and were evened out")
+def measure(capture: Capture, saturation: NDArray) -> Measured[float]:
+    ratio = 1.0 if capture.metadata.bare else green_ratio(Sensor(capture), min(saturation.min(), 1))
+    return Measured(ratio, (f"the two greens differ by {abs(ratio - 1):.1%}, and were evened out",) * (ratio != 1))
 
 
 def green_ratio(sensor: Sensor, clip: float) -> float:

@@ -1,63 +1,50 @@
-"""From the file's samples to linear light, in one pass: black, dark, flat, gain maps, the greens and the white balance.
+"""What a capture's samples stand for: all the numbers that turn them into white-balanced linear light."""
 
-Black becomes 0, and the stated white of channel c becomes `shot.balance[c]`. Samples below black stay negative.
-"""
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from emdm.graph import Shot, Step, Tile, Window
-from emdm.sensor.clipping import Clipping
-from emdm.simd.plane import Plane, maximum, where
-from emdm.simd.pointwise import pointwise
+from emdm.capture import Capture, Metadata
+from emdm.graph import Measured, Notes, Window
+from emdm.sensor import greens
+from emdm.sensor.samples import Calibrated
 
-
-def measure(shot: Shot) -> Step:
-    return Levels(shot)
-
-
-class Levels(Step):
-    def __init__(self, shot: Shot) -> None:
-        self._clipping = Clipping(shot)
-        self._sensor = sensor = self._clipping.sensor
-        gains = shot.balance[sensor.square]
-        if shot.green_ratio != 1:
-            gains = gains * np.where(sensor.square == 1, shot.green_ratio ** np.array([[-0.5], [0.5]]), 1)
-        self._scales = sensor.table(gains / sensor.spans[sensor.square])
-        # Saturated samples all get one level, or their noise would show. A bare mosaic's keep what they have above it.
-        self._keep = shot.metadata.bare
-        capture, pixels = shot.capture, shot.capture.pixels
-        plain = (
-            not sensor.shaded
-            and sensor.dark is None
-            and capture.black_by_row is None
-            and shot.saturation.max() < np.inf
-        )
-        usual = plain and pixels.dtype == np.uint16 and pixels.ndim == 2 and pixels.flags.c_contiguous
-        self._tables = (
-            np.concatenate([sensor.black, self._scales, self._clipping.limits, self._clipping.tops]) if usual else None
-        )
-
-    def apply(self, tile: Tile, window: Window) -> Tile:
-        sensor, light = self._sensor, Tile.empty(window, len(tile.planes))
-        if self._tables is not None:
-            samples, period = sensor.capture.pixels[window], sensor.period
-            for first in range(period):
-                tables = self._tables[:, (window.rows.start + first) % period, None, window.columns]
-                _level(samples[first::period], *tables, self._keep, out=light.planes[0, first::period, :, None])
-            return light
-        for plane, out in enumerate(light.planes):
-            sensor.level(*window, plane, self._scales, out)
-            sensor.unshade(*window, plane, out)
-            if (saturated := self._clipping.saturated(window, plane)) is not None:
-                level = self._clipping.levels(window)[plane]
-                np.copyto(out, np.maximum(out, level) if self._keep else level, where=saturated)
-                if (stuck := sensor.stuck(window, plane)) is not None:
-                    out[saturated & stuck] = np.nan
-        return light
+# What a saturated sample stands for. measured: the level at which the sensor clips. censored: at least that level, for
+# highlights to be rebuilt from. full scale: the stated white, which is where a RAW editor looks for it.
+Clipped = Literal["measured", "censored", "full scale"]
 
 
-@pointwise
-def _level(sample: Plane, black: Plane, scale: Plane, limit: Plane, top: Plane, keep: bool) -> list[Plane]:
-    """The usual case. At `limit` a sample saturates, and then stands for the light `top`."""
-    light = (sample - black) * scale
-    return [where(limit > sample, light, maximum(light, top) if keep else top)]
+@dataclass(frozen=True)
+class Levels:
+    capture: Capture
+    balance: NDArray  # what each channel's stated white becomes
+    saturation: NDArray = field(default_factory=lambda: np.full(3, np.inf))  # of R, G and B; the stated white is 1
+    green_ratio: float = 1.0  # the gain of a Bayer sensor's greens in even rows over those in odd rows
+    clipped: Clipped = "measured"
+    notes: Notes = ()
+
+    @classmethod
+    def of(
+        cls, capture: Capture, saturation: Measured[NDArray], balance: Measured[NDArray], clipped: Clipped = "measured"
+    ) -> Levels:
+        ratio = greens.measure(capture, saturation.value)
+        notes = (*(capture.notes if isinstance(capture, Calibrated) else ()), *saturation.notes, *ratio.notes)
+        return cls(capture, balance.value, saturation.value, ratio.value, clipped, notes + balance.notes)
+
+    @property
+    def metadata(self) -> Metadata:
+        return self.capture.metadata
+
+    @property
+    def crop(self) -> Window:
+        """The part of the sensor that holds the picture."""
+        return Window(*self.metadata.window)
+
+    @property
+    def clip(self) -> NDArray:
+        """The level at which each channel saturates, once it is white-balanced."""
+        return self.balance * self.saturation

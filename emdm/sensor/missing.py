@@ -5,25 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.graph import Floats, Shot, Step, Tile, Window
+from emdm.capture import Capture
+from emdm.graph import Floats, Image, Kind, Step, Tile, Window
 from emdm.sensor.samples import Sensor
 
 RADII = (1, 2, 4, 8, 16)
 
 
-def measure(shot: Shot) -> Step | None:
-    sensor, pixels = Sensor(shot.capture), shot.capture.pixels
+def fill(samples: Image, capture: Capture) -> Image:
+    sensor, pixels = Sensor(capture), capture.pixels
     holes = pixels.dtype.kind == "f" and not np.isfinite([pixels.min(), pixels.max()]).all()
-    return (
-        Missing(sensor)
-        if holes or any(np.any(sensor.stuck(sensor.frame, n)) for n in range(len(sensor.planes)))
-        else None
-    )
+    lost = holes or any(np.any(sensor.stuck(sensor.bounds, n)) for n in range(len(sensor.planes)))
+    return Missing(sensor)(samples) if lost else samples
 
 
 @dataclass(frozen=True)
 class Missing(Step):
     sensor: Sensor
+    takes = (Kind.SAMPLES,)
 
     def needs(self, window: Window) -> Window:
         return window.grown(RADII[-1])

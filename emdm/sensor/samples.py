@@ -6,8 +6,8 @@ from math import lcm
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from emdm.capture import Capture
-from emdm.graph import Floats, Window
+from emdm.capture import Capture, Metadata
+from emdm.graph import Floats, Notes, Window
 
 # Far beyond any real highlight, and small enough to be squared in single precision.
 BRIGHTEST = 1e9
@@ -19,6 +19,7 @@ class Calibrated(Capture):
 
     dark: Floats | None = None  # in the file's units, above black
     flat_gains: Floats | None = None
+    notes: Notes = ()
 
 
 class Sensor:
@@ -30,7 +31,7 @@ class Sensor:
     def __init__(self, capture: Capture) -> None:
         metadata = capture.metadata
         assert metadata.black is not None
-        self.capture, self.frame = capture, Window.at(0, 0, *metadata.shape)
+        self.capture, self.bounds = capture, Window.at(0, 0, *metadata.shape)
         self.planes = np.moveaxis(np.atleast_3d(capture.pixels), 2, 0)
         # (planes, period, period): which of R, G and B each site measures. A monochrome sensor counts as green.
         if metadata.pattern:
@@ -95,6 +96,17 @@ class Sensor:
             if gain_map.planes.start == plane:
                 (down, sites), (across, others) = _shared(gain_map.rows, rows), _shared(gain_map.columns, columns)
                 out[down, across] *= gain_map.at(self.planes.shape[1:], sites, others)
+
+
+def mirrored_channels(metadata: Metadata, window: Window) -> NDArray[np.uint8]:
+    """The channel of each site of a mosaic. Past the edge they are mirrored, as `Tile.mirrored` does the samples.
+
+    That keeps a Bayer filter's phase, and the solver takes any other layout as it finds it.
+    """
+    assert metadata.pattern
+    square = metadata.pattern.channels()
+    down, across = window.folded(Window.at(0, 0, *metadata.shape))
+    return square[:, across % len(square)][down % len(square)]
 
 
 def _shared(area: slice, part: slice) -> tuple[slice, NDArray]:

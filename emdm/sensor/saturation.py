@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.graph import Shot
+from emdm.capture import Capture
+from emdm.graph import Measured
 from emdm.sensor.samples import Sensor
 from emdm.sensor.strips import STRIPS, cell_means, evenly, read_strips
 from emdm.sensor.white_balance import stated_balance
@@ -12,16 +13,17 @@ _LOWEST_CLIP = 0.5  # of the stated white
 _FEWEST_CLIPPED = 16  # cells
 
 
-def measure(shot: Shot) -> None:
-    capture, metadata = shot.capture, shot.metadata
+def measure(capture: Capture) -> Measured[NDArray]:
+    """Of R, G and B, with the stated white at 1."""
+    metadata = capture.metadata
     if capture.pixels.dtype.kind == "f" and np.fmax.reduce(capture.pixels, axis=None) > 1.01 * capture.white:
-        return  # the file has room above its white
-    shot.saturation = np.ones(3)
-    if metadata.layout in ("mosaic", "rgb") and not metadata.bare:
-        shot.saturation = real_clip(sensor := Sensor(capture), stated_balance(metadata))
-        if shot.saturation.min() < 0.995:
-            real_white = capture.white - sensor.span * (1 - shot.saturation.min())
-            shot.notes.append(f"the sensor clips at {real_white:.5g}, below its stated white of {capture.white:g}")
+        return Measured(np.full(3, np.inf))  # the file has room above its white
+    if metadata.layout not in ("mosaic", "rgb") or metadata.bare:
+        return Measured(np.ones(3))
+    clips = real_clip(sensor := Sensor(capture), stated_balance(metadata))
+    real_white = capture.white - sensor.span * (1 - clips.min())
+    note = f"the sensor clips at {real_white:.5g}, below its stated white of {capture.white:g}"
+    return Measured(clips, (note,) if clips.min() < 0.995 else ())
 
 
 def real_clip(sensor: Sensor, balance: NDArray) -> NDArray:

@@ -61,6 +61,6 @@ def test_the_next_file_is_read_and_the_last_written_while_one_is_demosaiced(raw,
         monkeypatch.setattr(module, function, meeting)
 
     meet(export, "write", "a.dng", lambda picture: picture.source.path)
-    meet(conversion.Conversion, "paint", "b.dng", lambda conversion: conversion.report.input)
+    meet(conversion.Conversion, "render", "b.dng", lambda conversion: conversion.report.input)
     meet(conversion, "read_source", "c.dng", str)
     assert convert(".").statuses == ["converted"] * 3

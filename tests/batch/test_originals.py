@@ -15,6 +15,7 @@ from PIL import Image
 from emdm import export
 from emdm.cli import main
 from emdm.system.originals import Originals
+from tests.needs import need
 
 pytestmark = pytest.mark.usefixtures("bilinear")
 
@@ -26,6 +27,7 @@ def card(tmp_path):
     def run(*command):
         return subprocess.run(command, check=True, capture_output=True, text=True).stdout.strip()
 
+    need("mkfs.exfat", "mount.exfat-fuse")
     image, mount = tmp_path / "card.img", tmp_path / "card"
     mount.mkdir()
     with image.open("wb") as file:
@@ -36,7 +38,7 @@ def card(tmp_path):
             stack.callback(run, "losetup", "--detach", device := run("losetup", "--find", "--show", image))
             run("mount.exfat-fuse", device, mount)
         except (OSError, subprocess.CalledProcessError):
-            pytest.skip("this needs exfat-fuse, exfatprogs and the right to mount")
+            pytest.skip("this needs the right to mount")
         stack.callback(run, "umount", mount)
         stack.callback(os.chdir, tmp_path)
         os.chdir(mount)

@@ -136,12 +136,12 @@ def test_a_file_that_appears_during_the_conversion_stays(raw, convert, monkeypat
 
 
 @pytest.mark.parametrize("kind", export.FORMATS)
-def test_a_failure_while_painting_is_one_line_and_leaves_no_file(raw, convert, monkeypatch, files, kind):
+def test_a_failure_while_rendering_is_one_line_and_leaves_no_file(raw, convert, monkeypatch, files, kind):
     def run(*_):
         raise MemoryError
 
     raw("a.dng")
-    monkeypatch.setattr("emdm.graph.Chain.run", run)
+    monkeypatch.setattr("emdm.graph.Image.run", run)
     assert convert("a.dng", "-f", kind).stderr == "emdm: a.dng: there is not enough memory to convert it\n"
     assert files() == ["a.dng"]
 

@@ -6,10 +6,9 @@ from skimage import data
 import emdm
 from emdm import demosaic
 from emdm.cfa import FAMILIES, Pattern
-from emdm.pipeline.steps import measure, until
+from emdm.pipeline.stages import as_shot, clean_samples
 from emdm.quality.metrics import srgb_decode
 from emdm.sensor.noise.at_black import noise_at_black
-from emdm.settings import Settings
 from tests.developing import NEUTRAL, light
 from tests.synthetic import sample
 
@@ -81,7 +80,7 @@ def test_a_clean_picture_that_touches_black_gets_no_pedestal(dng, name):
         "red": random.random((240, 240, 3)) * (1, 0, 0),
     }[name]
     capture = dng((sample(scene) * 65535).astype(np.uint16), black=0, white=65535)
-    assert noise_at_black(measure(capture, Settings(), until("sensor.levels"))) is None
+    assert noise_at_black(clean_samples(as_shot(capture)), capture.metadata) is None
 
 
 @pytest.mark.parametrize("strength", [0.5, 1])

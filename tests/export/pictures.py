@@ -1,11 +1,9 @@
 """Pictures to write, and the outside programs that judge the files."""
 
 import json
-import shutil
 import subprocess
 
 import numpy as np
-import pytest
 
 from emdm import export
 from emdm.capture.capture import Metadata
@@ -13,6 +11,7 @@ from emdm.capture.picture import Picture
 from emdm.color.spaces import COLOR_SPACES
 from emdm.formats.exif import Exif
 from emdm.formats.tiff import Tag
+from tests.needs import need
 
 STAMP = "0123abcd:4567ef"
 TYPES = {8: np.uint8, 16: np.uint16, 32: np.float32}
@@ -65,8 +64,7 @@ def written(folder, picture, name, **encoding):
 
 
 def run(program, *arguments, **options):
-    if not shutil.which(program):
-        pytest.skip(f"{program} is not installed")
+    need(program)
     return subprocess.run([program, *map(str, arguments)], check=True, capture_output=True, **options).stdout
 
 

@@ -12,14 +12,14 @@ from skimage import data
 
 from emdm.capture import read
 from emdm.cfa import FAMILIES, Pattern, phases
-from emdm.graph import Chain, Window
-from emdm.optics.aberration import Shifts, shifts_of
+from emdm.graph import Window
+from emdm.optics import aberration
+from emdm.optics.aberration import Shifts
 from emdm.optics.aberration.realign import Realign
 from emdm.optics.lens.geometry import Geometry
-from emdm.pipeline.steps import measure, until
+from emdm.pipeline.stages import as_shot, clean_samples
 from emdm.quality.metrics import cpsnr, srgb_decode, srgb_encode
-from emdm.settings import Settings
-from tests.developing import NEUTRAL, levelled, light
+from tests.developing import NEUTRAL, levelled, light, staged
 from tests.synthetic import RATIONAL, UNDEFINED, expose, opcode_list, sample
 
 SHAPE = 432, 576
@@ -67,33 +67,40 @@ def camera(dng):
     return capture
 
 
-def measured(capture, last="optics.aberration", **settings):
-    return measure(capture, Settings(aberration="auto", **settings), until(last))
+def measured(capture, **settings):
+    return staged(capture, aberration="auto", **settings).camera
+
+
+def shifts_of(capture):
+    return aberration.measure(clean_samples(levels := as_shot(capture)), levels).value
+
+
+def is_untouched(capture):
+    return np.array_equal(measured(capture).mosaic.read(), staged(capture).camera.mosaic.read())
 
 
 def error(capture, shifts):
     """Between the shifts that are found and those, as a root mean square in pixels."""
-    found = shifts_of(measured(capture, "sensor.missing")).at(*PLACES[:, ::8, ::8])
+    found = shifts_of(capture).at(*PLACES[:, ::8, ::8])
     return np.sqrt(2 * np.mean((found - shifts[..., ::8, ::8]) ** 2))
 
 
 def realigning(capture, red=(2, 0.5, 0, 0.4), blue=(-1, -0.5, 0, 0, -0.3)):
-    """A chain that is told the shifts."""
-    shot = measure(capture, Settings(), until("sensor.missing"))
-    weights = np.array([np.pad(x, (0, 9 - len(x))) for x in (red, blue)])
-    return Chain(capture.pixels, [*shot.steps.values(), Realign(shot, Shifts(shot.crop, 1, weights))])
+    """The mosaic, corrected by shifts that are told."""
+    levels, weights = as_shot(capture), np.array([np.pad(x, (0, 9 - len(x))) for x in (red, blue)])
+    return Realign(capture.metadata, Shifts(levels.crop, 1, weights))(clean_samples(levels))
 
 
-def mosaic_of(chain):
-    return chain.read(chain.frame)[0]
+def mosaic_of(image):
+    return image.read()[0]
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_the_shifts_are_found_and_the_mosaic_is_that_of_a_perfect_lens(camera, pattern):
     capture, perfect = camera(fringed(), pattern), sample(leaves(), pattern)
-    shot = measured(capture)
-    assert_allclose(shot.aberration, (1.5, -0.9), atol=0.15)
-    before, after = (np.std((x - perfect)[4:-4, 4:-4]) for x in (levelled(capture), mosaic_of(shot.chain)))
+    found = measured(capture)
+    assert_allclose(found.aberration, (1.5, -0.9), atol=0.15)
+    before, after = (np.std((x - perfect)[4:-4, 4:-4]) for x in (levelled(capture), mosaic_of(found.mosaic)))
     assert after < before / 2.5
 
 
@@ -137,14 +144,14 @@ def test_noise_and_clipping_do_not_mislead(camera):
 def test_one_misprinted_poster_is_not_taken_for_the_lens(camera):
     scene = leaves().copy()
     scene[:150, :200, 0] = scene[1:151, 1:201, 0]
-    assert "optics.aberration" not in measured(camera(scene)).steps
+    assert is_untouched(camera(scene))
 
 
 @pytest.mark.parametrize("pattern", PATTERNS[3:])
 def test_a_perfect_lens_is_left_alone(camera, pattern):
-    shot = measured(camera(leaves(), pattern))
-    assert "optics.aberration" not in shot.steps
-    assert shot.aberration == (0, 0)
+    found = measured(capture := camera(leaves(), pattern))
+    assert is_untouched(capture)
+    assert found.aberration == (0, 0)
 
 
 NOTHING = {
@@ -164,13 +171,13 @@ NOTHING = {
 @pytest.mark.parametrize("kind", NOTHING)
 @pytest.mark.filterwarnings("error")
 def test_with_nothing_to_measure_it_does_nothing_and_says_so(camera, kind):
-    shot = measured(camera(NOTHING[kind]()))
-    assert "optics.aberration" not in shot.steps
-    assert shot.notes[-1].startswith(("aberration not corrected", "no aberration"))
+    found = measured(capture := camera(NOTHING[kind]()))
+    assert is_untouched(capture)
+    assert found.mosaic.notes[-1].startswith(("aberration not corrected", "no aberration"))
 
 
 def test_a_picture_that_is_no_mosaic_is_a_note(dng):
-    assert "only while it demosaics" in measured(dng(np.uint16(65535 * fringed()), None)).notes[-1]
+    assert "only while it demosaics" in measured(dng(np.uint16(65535 * fringed()), None)).mosaic.notes[-1]
 
 
 @pytest.mark.parametrize("pattern", [*phases("bayer"), *phases("quad")[::3], *phases("xtrans")[::2]], ids=str)
@@ -191,10 +198,10 @@ def test_greens_and_samples_that_did_not_move_stay_as_they_were(camera, pattern)
 
 @pytest.mark.parametrize("pattern", PATTERNS[3:])
 def test_tiles_leave_no_trace(camera, pattern):
-    chain = realigning(camera(np.tile(leaves(), (1, 2, 1)), pattern))
-    whole = chain.read(chain.frame, jobs=2)
+    mosaic = realigning(camera(np.tile(leaves(), (1, 2, 1)), pattern))
+    whole = mosaic.read(jobs=2)
     for window in Window.at(0, 0, 7, 9), Window.at(201, 555, 33, 47), Window.at(399, 1101, 33, 51):
-        assert_array_equal(chain.read(window), whole[:, *window])
+        assert_array_equal(mosaic.read(window), whole[:, *window])
 
 
 @pytest.mark.parametrize("level", [0.002, 0.2])
@@ -210,10 +217,10 @@ def test_a_lamp_stays_blown_and_casts_no_dark_ring(camera):
     distance = np.hypot(PLACES[0] - 70, PLACES[1] - 90)
     lamp = gaussian_filter(np.where(distance < 15, 30, 0.02), 0.8)
     scene = leaves() * (distance > 40)[..., None] + lamp[..., None]
-    shot = measured(camera(through(lens((2, 0), (-1, 0)), scene, order=1)))
-    mosaic = mosaic_of(shot.chain)
-    assert "optics.aberration" in shot.steps
-    assert (mosaic >= 0.95 * shot.clip[Pattern("RGGB").channels(SHAPE)])[distance < 14].all()
+    found = measured(camera(through(lens((2, 0), (-1, 0)), scene, order=1)))
+    mosaic = mosaic_of(found.mosaic)
+    assert found.aberration[0] > 1
+    assert (mosaic >= 0.95 * found.levels.clip[Pattern("RGGB").channels(SHAPE)])[distance < 14].all()
     assert mosaic[distance < 30].min() > 0.5 * 0.02
 
 
@@ -227,27 +234,27 @@ def stating(red, blue):
 @pytest.mark.usefixtures("bilinear")
 def test_what_a_dng_states_is_checked_and_corrected_once(camera, stated, real):
     capture = camera(through(lens((real[0], 0), (real[1], 0)), leaves()), tags=stating(*stated))
-    shot = measured(capture, "optics.lens")
-    assert_allclose(shot.aberration, real, atol=0.1)
-    assert shot.warps == []
+    made = staged(capture, aberration="auto")
+    assert_allclose(made.camera.aberration, real, atol=0.1)
+    assert made.lens.warps == ()
 
 
 def test_what_a_dng_states_is_trusted_where_nothing_can_be_measured(camera):
-    shot = measured(camera(NOTHING["flat"](), tags=stating(2, -1)))
-    assert_allclose(shot.aberration, (2, -1), atol=0.01)
+    found = measured(camera(NOTHING["flat"](), tags=stating(2, -1)))
+    assert_allclose(found.aberration, (2, -1), atol=0.01)
 
 
 def test_shifts_that_are_left_to_an_editor_are_not_corrected_before(camera):
-    shot = measured(camera(fringed(), tags=stating(1.5, -0.9)), for_editor=True, lens="none")
-    assert shot.aberration is None
-    assert "passed on to the editor" in shot.notes[-1]
+    found = measured(camera(fringed(), tags=stating(1.5, -0.9)), for_editor=True, lens="none")
+    assert found.aberration is None
+    assert "passed on to the editor" in found.mosaic.notes[-1]
 
 
 def test_a_real_camera_and_its_samples_agree(real_data):
     """The file holds Sony's own figures for its lens. The portrait is sharp in the middle, so compare them there."""
     capture = read(real_data / "photographs" / "sony_a7c_portrait_warp.dng")
     blind = replace(capture, metadata=replace(capture.metadata, lens_opcodes=()))
-    found = shifts_of(measured(blind, "sensor.missing"))
+    found = shifts_of(blind)
     places, recorded = np.mgrid[1000:3001:500, 1500:4501:750], Geometry(capture.metadata.lens_opcodes, 1).recorded
     stated = np.array([np.subtract(recorded(*places, channel), places) for channel in (0, 2)])
     assert np.std(found.at(*places) - stated) < 0.1 < 0.2 < np.std(stated)

@@ -8,9 +8,9 @@ from emdm.cfa import FAMILIES
 from emdm.export.dng.synthetic import through_lens
 from emdm.optics.blur import find_blur
 from emdm.optics.blur.sharpening import Sharpen
-from emdm.pipeline.steps import measure, until
+from emdm.pipeline.stages import as_shot, clean_samples
 from emdm.quality.metrics import as_displayed, cpsnr, srgb_decode, srgb_encode
-from emdm.settings import Resize, Settings
+from emdm.settings import Resize
 from tests.developing import light, picture
 from tests.synthetic import sample
 
@@ -39,9 +39,7 @@ def discs(side=240, lens=0):
 
 
 def found(capture):
-    shot = measure(capture, Settings(), until("sensor.missing"))
-    find_blur(shot)
-    return shot.blur
+    return find_blur(clean_samples(levels := as_shot(capture)), levels).value
 
 
 @pytest.mark.parametrize("pattern", [*FAMILIES.values(), "gray", "rgb"])

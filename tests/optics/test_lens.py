@@ -11,9 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from emdm.capture.lens import Lens
 from emdm.demosaicing.step import AsRecorded
 from emdm.errors import InputError
+from emdm.optics import lens
 from emdm.optics.lens.profile import find_profile
-from emdm.pipeline.steps import measure
-from emdm.settings import Settings
 from tests.developing import light, picture
 from tests.synthetic import RATIONAL, UNDEFINED, opcode_list
 
@@ -74,7 +73,7 @@ def test_rectilinear_2_has_odd_powers_and_a_reciprocal_and_skips_its_fallback(sh
 def test_each_color_has_its_own_warp_unless_aberration_is_corrected_already(shot_through):
     capture = shot_through(rectilinear((0.98,), (0.97,), (0.96,)))
     assert_places(taken_from(capture), 0.96 * Y, 0.98 * X)
-    assert len(measure(capture, Settings(), aberration=(1.0, -1.0)).warps) == 1
+    assert len(lens.measure(capture.metadata, lens.choose(capture, "required", flat=False), aligned=True).warps) == 1
 
 
 def test_the_crop_and_the_turn_come_after_the_warp(shot_through):

@@ -5,9 +5,7 @@ from scipy.ndimage import binary_dilation, gaussian_filter, uniform_filter
 
 from emdm.cfa import FAMILIES
 from emdm.graph import Window
-from emdm.pipeline.steps import measure, until
-from emdm.settings import Settings
-from tests.developing import NEUTRAL, SCENE, light, picture
+from tests.developing import NEUTRAL, SCENE, light, picture, staged
 from tests.synthetic import UNDEFINED, expose, gain_map, opcode_list, sample
 
 pytestmark = pytest.mark.usefixtures("bilinear")
@@ -84,16 +82,15 @@ def test_a_twig_in_a_blown_sky_gets_no_halo(dng):
 @pytest.mark.parametrize("pattern", LAYOUTS)
 def test_only_saturated_samples_change_and_only_upward_whatever_the_window(dng, pattern):
     samples = recorded(np.tile(glow((1.2, 1, 0.8), 5) * 2 * SCENE, (2, 8, 1))[40:, 60:], pattern)
-    capture, settings = dng(samples, pattern), Settings(highlights="rebuild")
-    before, after = (measure(capture, settings, until(last)) for last in ("sensor.levels", "optics.highlights.whiten"))
-    plain, whole = before.read(before.chain.frame), after.read(after.chain.frame)
+    made = staged(dng(samples, pattern), highlights="rebuild").camera
+    plain, whole = made.samples.read(), made.mosaic.read()
     intact = np.moveaxis(np.atleast_3d(samples), 2, 0) < 65535
     pinholes = uniform_filter(1.0 * intact, (1, 5, 5), mode="constant") < 1.5 / 25
     assert_array_equal(whole[intact & ~pinholes], plain[intact & ~pinholes])
     assert (whole >= plain).all()
     assert np.mean(whole[~intact] > plain[~intact]) > 0.9
     for window in Window.at(0, 0, 1, 1), Window.at(3, 7, 101, 333), Window.at(97, 1001, 63, 139):
-        assert_array_equal(after.read(window), whole[:, *window])
+        assert_array_equal(made.mosaic.read(window), whole[:, *window])
 
 
 def test_gain_maps_do_not_pass_for_clipping(dng):

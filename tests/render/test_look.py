@@ -139,7 +139,7 @@ def test_dither_leaves_black_white_and_gray_pure(dng):
 def test_tiles_leave_no_trace(dng, monkeypatch, bits):
     capture = dng(expose(1.6 * SCENE * NEUTRAL), matrix=CAMERA)
     whole = picture(capture, look="standard", bits=bits).pixels
-    monkeypatch.setattr(look.Look, "largest", (23, 37))
+    monkeypatch.setattr(look.ToneMap, "largest", (23, 37))
     assert_array_equal(picture(capture, jobs=2, look="standard", bits=bits).pixels, whole)
 
 

@@ -12,6 +12,7 @@ from emdm.cfa import FAMILIES
 from emdm.errors import EmdmError, InputError
 from emdm.pipeline import develop
 from emdm.sensor.calibration.median import median
+from emdm.sensor.frames import FrameReader
 from emdm.settings import Settings
 from tests.developing import FLAT, NEUTRAL, SCENE, light, picture
 from tests.synthetic import BARE_WRITERS, RATIONAL, UNDEFINED, gain_map, opcode_list, sample, write_dng
@@ -77,7 +78,7 @@ def test_frames_are_read_once_by_any_number_of_threads_and_again_when_they_chang
     capture, settings = read(frame("light.dng", counts(FLAT) + GLOW)), Settings(dark=str(tmp_path / "darks"))
 
     def convert(_):
-        return develop(capture, settings, decode=lambda path, overrides: asked.append(path) or read(path, overrides))
+        return develop(capture, settings, frames=FrameReader(decode=lambda path, _: asked.append(path) or read(path)))
 
     with ThreadPoolExecutor(4) as threads:
         list(threads.map(convert, range(6)))
@@ -130,7 +131,7 @@ def test_bare_frames_are_read_as_the_picture_is_and_keep_their_units(tmp_path, e
         BARE_WRITERS[extension](tmp_path / f"{name}.{extension}", np.rint(samples).astype(np.uint16))
     overrides = Overrides("GRBG", size=(150, 100) if extension == "raw" else None, black=100)
     settings = Settings(**{kind: str(tmp_path / f"{kind}.{extension}") for kind in ("dark", "flat")})
-    result = develop(read(tmp_path / f"light.{extension}", overrides), settings, overrides=overrides)
+    result = develop(read(tmp_path / f"light.{extension}", overrides), settings, frames=FrameReader(overrides))
     assert_allclose(result.pixels, 3000, atol=2)
 
 

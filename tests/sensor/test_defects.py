@@ -3,8 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from emdm.cfa import FAMILIES
-from emdm.pipeline.steps import measure, until
-from emdm.settings import Settings
+from emdm.pipeline.stages import as_shot, clean_samples
 from tests.developing import FLAT, NEUTRAL, light
 from tests.synthetic import expose
 
@@ -35,8 +34,8 @@ def night(stars=0):
 
 
 def changes(capture):
-    plain, mended = (measure(capture, Settings(hot_pixels=on), until("sensor.defects")) for on in (False, True))
-    return (mended.read(mended.chain.frame) - plain.read(plain.chain.frame))[0] * 65535
+    plain, mended = (clean_samples(as_shot(capture), hot_pixels).read() for hot_pixels in (False, True))
+    return (mended - plain)[0] * 65535
 
 
 @pytest.mark.parametrize("pattern", [*FAMILIES.values(), None])

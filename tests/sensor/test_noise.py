@@ -5,10 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from emdm import demosaic
-from emdm.pipeline.steps import measure, until
 from emdm.sensor.noise import find_noise
-from emdm.settings import Resize, Settings
-from tests.developing import FLAT, NEUTRAL
+from emdm.settings import Resize
+from tests.developing import FLAT, NEUTRAL, staged
 from tests.synthetic import (
     DOUBLE,
     expose,
@@ -20,8 +19,8 @@ pytestmark = pytest.mark.usefixtures("bilinear")
 
 def test_the_solver_gets_the_users_noise_else_the_files_in_balanced_units(dng):
     capture = dng(expose(FLAT), tags={51041: (DOUBLE, (1e-3, 1e-5))})
-    wishes = Settings(), Settings(denoise=0.5), Settings(denoise=1, noise=(2e-3, 2e-5))
-    plain, stated, users = (measure(capture, wish).steps["demosaicing.step"]._solver.noise for wish in wishes)
+    wishes = {}, {"denoise": 0.5}, {"denoise": 1, "noise": (2e-3, 2e-5)}
+    plain, stated, users = (staged(capture, **wish).camera.denoising for wish in wishes)
     assert (plain, stated.strength) == (None, 0.5)
     assert_allclose([stated.gain, stated.variance], [1e-3 / NEUTRAL, 1e-5 / NEUTRAL**2], rtol=1e-6)
     assert_allclose(users.gain, 2e-3 / NEUTRAL, rtol=1e-6)
@@ -49,8 +48,7 @@ def test_noise_is_measured_when_nobody_states_it(dng):
 def test_auto_denoises_where_the_noise_would_show(dng, gain, settings, denoised):
     gray = 0.18 * NEUTRAL / 2 ** settings.get("exposure", 0)
     mosaic = expose(np.random.default_rng(0).normal(gray, np.sqrt(gain * gray), (200, 200, 3)))
-    shot = measure(dng(mosaic), Settings(denoise="auto", **settings), until("sensor.noise"))
-    assert (shot.noise is not None) == denoised
+    assert (staged(dng(mosaic), denoise="auto", **settings).camera.denoising is not None) == denoised
 
 
 @pytest.mark.parametrize(("deviation", "strength"), [(0.001, 0), (0.02, 1)])
@@ -63,7 +61,5 @@ def test_auto_counts_the_baseline_exposure_that_a_look_applies(dng):
     gray = 0.02 * NEUTRAL
     capture = dng(expose(np.random.default_rng(0).normal(gray, np.sqrt(8e-5 * gray), (200, 200, 3))))
     capture = replace(capture, metadata=replace(capture.metadata, baseline_exposure=3.0))
-    plain, finished = (
-        measure(capture, Settings(denoise="auto", look=x), until("sensor.noise")) for x in ("none", "standard")
-    )
-    assert (bool(plain.noise), bool(finished.noise)) == (False, True)
+    plain, finished = (staged(capture, denoise="auto", look=x).camera for x in ("none", "standard"))
+    assert (bool(plain.denoising), bool(finished.denoising)) == (False, True)

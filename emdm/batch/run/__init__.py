@@ -1,1 +1,1 @@
-"""Carrying out a plan: each job's `conversion`, in a `pipeline` on this machine or on a `cluster`."""
+"""Carrying out a plan: each job's `conversion`, on the `local` machine or on a `cluster`."""

@@ -18,7 +18,6 @@ from emdm.batch.reading import check_unchanged, read_source
 from emdm.batch.stamps import Stamp, own_stamp
 from emdm.capture import Capture, Picture, read
 from emdm.config.rules import Facts
-from emdm.cores import usable_cores
 from emdm.errors import OutputError
 from emdm.export import FORMATS
 from emdm.settings import Settings
@@ -31,33 +30,36 @@ class Conversion:
     _stamp: Stamp
     _threads: int
     _picture: Picture | None = None
-    _paint: Callable[[int], None] | None = None
+    _render: Callable[[int], None] | None = None
 
     def __init__(self, job: Job) -> None:
         self.job, self.report, self.recipe = job, job.report, job.recipe
 
     def prepare(self, decoder: Decoder, meanwhile: Callable[[], object] | None = None) -> None:
-        """Decode the file, and let each step measure it."""
+        """Decode the file, and measure it."""
         self.job.check()  # again, since another run may have got here first
         if self.report.status:
             return
         with self.report.recording():
             capture = self._read(decoder, meanwhile)
-            from emdm.pipeline import begin
+            from emdm import pipeline
+            from emdm.graph.threads import thread_count
+            from emdm.sensor.frames import FrameReader
 
-            known = {"overrides": self.recipe.overrides, "decode": partial(decoder.call, read)}
-            picture, self._paint = begin(capture, self._settings_for(capture), **known)
+            self._threads = thread_count(self.recipe.jobs)
+            frames = FrameReader(self.recipe.overrides, partial(decoder.call, read))
+            picture, self._render = pipeline.begin(capture, self._settings_for(capture), frames)
             self.report.model = picture.model if picture.model in (None, "libraw") else self.recipe.model.spelling
             self._picture, self.report.notes, self.report.warnings = picture, picture.notes, picture.warnings
 
-    def paint(self) -> None:
-        paint, self._paint = self._paint, None
-        if paint:
+    def render(self) -> None:
+        render, self._render = self._render, None
+        if render:
             with suppress(Exception):  # the picture hands it to `write`
-                paint(self._threads)
+                render(self._threads)
 
     def write(self) -> Report:
-        """This may start before `paint` does, and then follows it down the picture."""
+        """This may start before `render` does, and then follows it down the picture."""
         picture, self._picture = self._picture, None
         if picture:
             with self.report.recording():
@@ -70,7 +72,7 @@ class Conversion:
     def run(self, decoder: Decoder) -> Report:
         self.prepare(decoder)
         with self.report.recording():
-            self.paint()
+            self.render()
         return self.write()
 
     def _read(self, decoder: Decoder, meanwhile: Callable[[], object] | None) -> Capture:
@@ -82,14 +84,13 @@ class Conversion:
         settings = self.job.settings[file.pattern.family if file.pattern and file.layout == "mosaic" else None]
         self._stamp = Stamp(self.job.origin, state, content, settings, time_digest(facts.taken), samples)
         self.job.recognise(samples)
-        self._threads = self.recipe.jobs or usable_cores()
         return capture
 
     def _settings_for(self, capture: Capture) -> Settings:
         """A bare mosaic keeps its own depth, unless the format cannot hold that."""
-        from emdm.graph import Shot
+        from emdm.pipeline import output_bits
 
-        if Shot(capture, self.recipe.settings).bits in FORMATS[self.recipe.encoding.format].bits:
+        if output_bits(capture, self.recipe.settings) in FORMATS[self.recipe.encoding.format].bits:
             return self.recipe.settings
         return replace(self.recipe.settings, bits=self.recipe.encoding.bits())
 

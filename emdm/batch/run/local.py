@@ -1,4 +1,4 @@
-"""Running jobs on this machine: while one file is painted and written, the next is read and measured."""
+"""Running jobs on this machine: while one file is rendered and written, the next is read and measured."""
 
 from __future__ import annotations
 
@@ -27,24 +27,22 @@ def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Ite
             decoder.close()
         return conversion
 
-    def painted(conversion: Conversion) -> Future[Report]:
+    def rendered(conversion: Conversion) -> Future[Report]:
         written = writer.submit(conversion.write)
-        conversion.paint()
+        conversion.render()
         return written
 
-    return (written.result() for written in _one_ahead(map(painted, _one_ahead(map(prepared, jobs)))))
+    return (written.result() for written in _one_ahead(map(rendered, _one_ahead(map(prepared, jobs)))))
 
 
 def _warm_up(recipe: Recipe, watched: bool) -> None:
     """Do all that needs no file, while the first is being decoded."""
-    from emdm.demosaicing import solvers
-    from emdm.pipeline.steps import modules
+    from emdm import pipeline
     from emdm.simd.cache import announce_compiling
 
     if watched:
         announce_compiling()
-    list(modules(recipe.settings))
-    solvers.warm_up()
+    pipeline.warm_up(recipe.settings)
     import_module(f"emdm.export.{recipe.encoding.format}")
 
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emdm.demosaicing.contract import Floats, Noise
+from emdm.demosaicing.contract import Floats
 from emdm.demosaicing.em.curve import GAMMA, curve, uncurve
 from emdm.demosaicing.em.mosaic import Mosaic
+from emdm.sensor.noise.model import Noise
 from emdm.simd.kernel import kernel, parameters
 from emdm.simd.plane import Plane, clip, maximum, minimum, sqrt, where
 from emdm.simd.stencils import Planes, box, boxes

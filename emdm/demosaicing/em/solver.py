@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.demosaicing.contract import Floats, Noise
+from emdm.demosaicing.contract import Floats
 from emdm.demosaicing.em.estimate import Estimate
 from emdm.demosaicing.em.forest import working_copy
 from emdm.demosaicing.em.mosaic import Mosaic
@@ -11,6 +11,7 @@ from emdm.demosaicing.em.noise import NoiseModel, noise_numbers, restore
 from emdm.demosaicing.em.prior import Links
 from emdm.demosaicing.em.rounds import demosaic, denoise
 from emdm.demosaicing.models.forest import ForestModel
+from emdm.sensor.noise.model import Noise
 from emdm.simd.kernel import Buffer, kernel
 from emdm.simd.stream import STRIDE, Stream
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.cfa import RED
-from emdm.demosaicing.contract import Floats, Noise
+from emdm.demosaicing.contract import Floats
 from emdm.demosaicing.em.mosaic import Mosaic
 from emdm.demosaicing.em.noise import LARGEST_CHANGE, NoiseModel, restore
 from emdm.demosaicing.em.solver import ForestSolver
@@ -17,6 +17,7 @@ from emdm.demosaicing.models.forest import ForestModel
 from emdm.demosaicing.models.network import Network
 from emdm.demosaicing.network.cells import MARGIN, describe, settle
 from emdm.demosaicing.network.layers import Layers
+from emdm.sensor.noise.model import Noise
 from emdm.simd.kernel import Buffer
 from emdm.simd.scratch import empty
 from emdm.simd.stream import STRIDE, Stream

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
 
-from emdm.demosaicing.contract import Floats, Noise
+from emdm.demosaicing.contract import Floats
 from emdm.demosaicing.models.paper import PaperModel
 from emdm.demosaicing.paper.brightness import expectation, prior_precision
 from emdm.demosaicing.paper.color import angles_of, maximization, unit_vectors
 from emdm.demosaicing.paper.laroche import laroche
 from emdm.demosaicing.paper.links import OFFSETS, beta, scale, strength
+from emdm.sensor.noise.model import Noise
 
 ITERATIONS = 4
 GAMMA = 2.2

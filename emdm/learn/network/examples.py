@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from emdm.cfa import FAMILIES, Pattern
-from emdm.demosaicing.contract import Floats, Noise
+from emdm.demosaicing.contract import Floats
 from emdm.demosaicing.em.noise import noise_numbers
 from emdm.demosaicing.em.solver import ForestSolver
 from emdm.demosaicing.models.forest import ForestModel
 from emdm.demosaicing.network.cells import MARGIN
 from emdm.learn.augmentation import drawn_noise, shadowy
 from emdm.quality.metrics import srgb_encode
+from emdm.sensor.noise.model import Noise
 
 SIDE, EDGE = 64, 4  # of a crop's predictions, and the rim of those that does not count
 CROP = SIDE + 4 * MARGIN

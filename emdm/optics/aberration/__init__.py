@@ -12,56 +12,59 @@ are measured on the samples, and the solver is given the mosaic that a perfect l
     realign.py    the step that runs the last three on a tile
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from emdm.capture.lens import Warp
-from emdm.graph import Shot, Step
+from emdm.capture.lens import LensOpcode, Warp
+from emdm.graph import Image, Measured
 from emdm.optics.aberration.edges import Edges
 from emdm.optics.aberration.fit import find_shifts
 from emdm.optics.aberration.shifts import MOST, Shifts
 from emdm.optics.lens.geometry import Geometry
-from emdm.sensor.patches import sensor_chain
+from emdm.sensor.levels import Levels
 
 _UNSEEN = 0.08  # pixels; a smaller shift is not worth the time, and may lie in the scene
 
 
-def measure(shot: Shot) -> Step | None:
-    shifts = shifts_of(shot)
+def measure(samples: Image, levels: Levels, passed_on: Sequence[LensOpcode] = ()) -> Measured[Shifts | None]:
+    """The opcodes that are `passed_on` will be applied by an editor."""
+    shifts = _shifts(samples, levels, passed_on)
     if isinstance(shifts, str):
-        shot.notes.append(f"aberration not corrected: {shifts}")
-        return None
+        return Measured(None, (f"aberration not corrected: {shifts}",))
     if shifts.typical < _UNSEEN:
-        shot.aberration = 0.0, 0.0
-        shot.notes.append("no aberration to correct: red and blue lie on green")
-        return None
-    from emdm.optics.aberration.realign import Realign
-
-    shot.aberration = shifts.at_corner
-    red, blue = (f"{abs(x):.2f} {'in' if x < 0 else 'out'}" for x in shot.aberration)
-    shot.notes.append(
-        f"aberration of up to {shifts.largest:.2f} pixels corrected; at the corner, red {red}, blue {blue}"
-    )
-    return Realign(shot, shifts)
+        return Measured(shifts, ("no aberration to correct: red and blue lie on green",))
+    red, blue = (f"{abs(x):.2f} {'in' if x < 0 else 'out'}" for x in shifts.at_corner)
+    note = f"aberration of up to {shifts.largest:.2f} pixels corrected; at the corner, red {red}, blue {blue}"
+    return Measured(shifts, (note,))
 
 
-def shifts_of(shot: Shot) -> Shifts | str:
-    """What the file states, as far as the samples do not know better. Or else, why nothing can be said.
+def correct(mosaic: Image, levels: Levels, shifts: Measured[Shifts | None]) -> Image:
+    if shifts.value and shifts.value.typical >= _UNSEEN:
+        from emdm.optics.aberration.realign import Realign
 
-    The shot must have been measured as far as its levels.
-    """
-    metadata = shot.metadata
+        mosaic = Realign(levels.metadata, shifts.value)(mosaic)
+    return mosaic.noted(*shifts.notes)
+
+
+def at_corner(shifts: Shifts | None) -> tuple[float, float] | None:
+    """What is corrected of red and of blue, in pixels outward."""
+    return None if shifts is None else (0.0, 0.0) if shifts.typical < _UNSEEN else shifts.at_corner
+
+
+def _shifts(samples: Image, levels: Levels, passed_on: Sequence[LensOpcode]) -> Shifts | str:
+    """What the file states, as far as the samples do not know better. Or else, why nothing can be said."""
+    metadata = levels.metadata
     if not metadata.pattern:
         return "emdm does that only while it demosaics"
-    start = Shifts(shot.crop, metadata.pixel_aspect)
+    start = Shifts(levels.crop, metadata.pixel_aspect)
     warps = [op for op in metadata.lens_opcodes if isinstance(op, Warp)]
     if apart := [warp for warp in warps if len(set(warp.planes)) > 1]:
-        left_out = shot.settings.lens == "none" or (shot.settings.lens == "required" and apart[0].optional)
-        if left_out and shot.settings.for_editor:
+        if apart[0] in passed_on:
             return f"the file's {apart[0].name} is passed on to the editor, and does that"
         with np.errstate(all="ignore"):
             start = start.like(Geometry(warps, metadata.pixel_aspect).recorded)
         if not start.largest < MOST:
             return f"the file's {apart[0].name} states more than a lens can have"
-    # Rebuilt highlights are copied from other channels, and so show no shift.
-    found = find_shifts(Edges(sensor_chain(shot), metadata.pattern, shot.crop, shot.clip), start)
+    found = find_shifts(Edges(samples, metadata.pattern, levels.crop, levels.clip), start)
     return found or (start if apart else "the picture has too few sharp edges to measure it on")

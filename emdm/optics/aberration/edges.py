@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.cfa import BLUE, GREEN, RED, Pattern
-from emdm.graph import Chain, Window
+from emdm.graph import Image, Window
 
 PATCH = 72  # pixels; whole periods of every layout
 _RIM, _BLOCK = 12, 16  # a patch holds 3×3 blocks, and a rim for the band-pass and the shift
@@ -33,7 +33,7 @@ class Evidence(NamedTuple):
 
 
 class Edges:
-    def __init__(self, mosaic: Chain, pattern: Pattern, crop: Window, clip: NDArray) -> None:
+    def __init__(self, mosaic: Image, pattern: Pattern, crop: Window, clip: NDArray) -> None:
         """`mosaic` gives linear light, in which each channel saturates at its `clip`."""
         self.corners, patches = _busy_patches(mosaic, pattern, crop, clip)
         channels = pattern.channels((PATCH, PATCH))
@@ -73,7 +73,7 @@ class Edges:
         return Evidence(guess.T.repeat(9, axis=0) - fitted[:, 1:] / gain[:, None], precision, alike & sharp)
 
 
-def _busy_patches(mosaic: Chain, pattern: Pattern, crop: Window, clip: NDArray) -> tuple[NDArray, NDArray]:
+def _busy_patches(mosaic: Image, pattern: Pattern, crop: Window, clip: NDArray) -> tuple[NDArray, NDArray]:
     """Corners (2, patches) and samples: from strips all over the crop, the patch with the most detail in each part."""
     period, corners, patches = pattern.period, [], []
     top, left = (place + -place % period for place in crop.corner)

@@ -1,15 +1,17 @@
 """The step that takes the aberration out of a mosaic."""
 
-from functools import cache
+from functools import cache, partial
 from math import ceil, inf
 
 import numpy as np
 
+from emdm.capture import Metadata
 from emdm.demosaicing.em.mosaic import Mosaic
-from emdm.graph import Shot, Step, Tile, Window
+from emdm.graph import Kind, Step, Tile, Window
 from emdm.optics.aberration.colors import realigned
 from emdm.optics.aberration.samples import Samples, file_samples
 from emdm.optics.aberration.shifts import MOST, Shifts
+from emdm.sensor.samples import mirrored_channels
 from emdm.simd.kernel import Buffer
 from emdm.simd.stream import STRIDE, Stream
 
@@ -18,10 +20,11 @@ _ROWS = 600  # at a time; more would waste less on their overlap, and take more 
 
 
 class Realign(Step):
+    takes = (Kind.SAMPLES,)
     largest = inf, STRIDE
 
-    def __init__(self, shot: Shot, shifts: Shifts) -> None:
-        self._channels, shape = shot.channels, shot.metadata.shape
+    def __init__(self, metadata: Metadata, shifts: Shifts) -> None:
+        self._channels, shape = partial(mirrored_channels, metadata), metadata.shape
         self._cell = ceil(max(shape) / _CELLS)
         middles = np.ix_(*(np.arange(0, length, self._cell) + (self._cell - 1) / 2 for length in shape))
         self._shifts = np.array(shifts.at(*middles).transpose(2, 3, 0, 1).clip(-MOST, MOST), np.float32, order="C")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.demosaicing.contract import Noise
+from emdm.sensor.noise.model import Noise
 from emdm.simd.kernel import Parameter, kernel
 from emdm.simd.plane import Plane, clip, maximum, minimum, total
 from emdm.simd.stencils import AXES, DIRECTIONS, Planes, bend, toward

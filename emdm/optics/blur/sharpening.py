@@ -16,9 +16,9 @@ from math import ceil
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.demosaicing.contract import Noise
-from emdm.graph import Step, Tile, Window
+from emdm.graph import Kind, Step, Tile, Window
 from emdm.optics.blur.detail import TINY, Doubts, brightness_of, neighbours, number, share_of_detail
+from emdm.sensor.noise.model import Noise
 from emdm.simd.kernel import Buffer, kernel
 from emdm.simd.plane import Plane, clip, maximum, minimum, total
 from emdm.simd.stencils import ACROSS, DIRECTIONS, DOWN, Planes, bend, lerp, toward
@@ -33,6 +33,7 @@ DEEPEST = 0.55  # the most of its light that a dark line may lose; with more, tw
 
 
 class Sharpen(Step):
+    takes = (Kind.CAMERA_RGB,)
     largest = 1 << 12, STRIDE
 
     def __init__(self, blur: float, strength: float, noise: Noise, denoised: float, limits: NDArray) -> None:

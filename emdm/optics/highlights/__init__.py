@@ -7,3 +7,12 @@ cells.py      the coarse maps that hold that
 editor.py     a linear DNG keeps what was clipped at full scale
 sites.py      what the formulas know at each site, and running them where there is clipping
 """
+
+from typing import TYPE_CHECKING
+
+from emdm.lazy import submodules
+
+if TYPE_CHECKING:
+    from emdm.optics.highlights import editor, rebuild, whiten
+else:
+    __getattr__ = submodules(__name__)

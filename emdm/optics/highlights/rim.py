@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.graph import Shot, Tile
+from emdm.graph import Image, Tile
 from emdm.graph.field import Field
 from emdm.optics.highlights.cells import add_to_cells, lowest_cones, smoothed, spread, widened
 from emdm.optics.highlights.sites import NearClipping, Sites, Surroundings, saturated, surroundings
 from emdm.sensor.clipping import Clipping
+from emdm.sensor.levels import Levels
 from emdm.simd.kernel import kernel, parameters
 from emdm.simd.plane import clip, maximum, minimum, total, where
 from emdm.simd.stencils import Planes
@@ -43,18 +44,18 @@ class Evidence(NamedTuple):
     closeness: Any  # 1 / their shortfall
 
 
-def read_rims(shot: Shot, clipping: Clipping) -> tuple[Field, float] | None:
+def read_rims(samples: Image, levels: Levels) -> tuple[Field, float] | None:
     """The three differences and the rise in stops, and the share of samples that is saturated.
 
     None if there is no rim: all samples are saturated, or none.
     """
-    shape, chain, clips = shot.metadata.shape, shot.chain, parameters(shot.clip.astype(np.float32))
+    shape, clipping, clips = samples.bounds.shape, Clipping(levels), parameters(levels.clip.astype(np.float32))
     cell = max(-(-max(shape) // _CELLS), _SMALLEST_CELL)
     formula = NearClipping(clipping, lambda sites: _evidence(sites, surroundings(sites), clips))
     sums = np.zeros((formula.outputs, *((length - 1) // cell + 2 for length in shape)), np.float32)
-    for patch in clipping.patches(clipping.sensor.frame, cell):
-        needed = patch.grown(formula.reach) & chain.frame
-        add_to_cells(formula.over(Tile(needed, chain.read(needed)), patch), patch, cell, sums)
+    for patch in clipping.patches(samples.bounds, cell):
+        needed = patch.grown(formula.reach) & samples.bounds
+        add_to_cells(formula.over(Tile(needed, samples.read(needed)), patch), patch, cell, sums)
     (colors, weights), found = np.split(sums[:6] / cell**2, 2), Evidence(*sums[6:])
     if not found.clipped.any() or not found.intact.any():
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.demosaicing.em.mosaic import Mosaic
-from emdm.graph import Floats, Step, Tile, Window
+from emdm.graph import Floats, Kind, Step, Tile, Window
 from emdm.graph.field import Field
 from emdm.sensor.clipping import Clipping
 from emdm.simd.kernel import Buffer, kernel
@@ -122,7 +122,7 @@ class NearClipping:
     def over(self, tile: Tile, patch: Window) -> Floats:
         """(outputs, rows, columns), from a tile that holds the patch and its reach."""
         sensor, whole = self._clipping.sensor, patch.grown(self._stream.reach)
-        real = patch.grown(self.reach) & sensor.frame
+        real = patch.grown(self.reach) & sensor.bounds
         planes = [tile.part(real).planes, self._clipping.levels(real)]
         planes += [self._field.over(real)] if self._field else []
         inputs = np.concatenate(planes, out=empty((sum(map(len, planes)), *real.shape)))
@@ -143,6 +143,8 @@ class NearClipping:
 
 class Repair(Step):
     """Replaces samples by a formula's result. It must keep those that have no saturated one within its reach."""
+
+    takes = (Kind.SAMPLES,)
 
     def __init__(self, clipping: Clipping, formula: Callable[..., Planes], field: Field | None = None) -> None:
         self._clipping, self._formula = clipping, NearClipping(clipping, formula, field)

@@ -4,9 +4,10 @@ White balance lifts red and blue above the level at which green saturates, so a 
 all three off at that level would cure it, but would throw away real light. So samples are only ever raised.
 """
 
-from emdm.graph import Shot, Step
+from emdm.graph import Image
 from emdm.optics.highlights.sites import Repair, Sites, smooth
 from emdm.sensor.clipping import Clipping
+from emdm.sensor.levels import Levels
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, clip, maximum, minimum, sqrt, where
 from emdm.simd.stencils import Planes, lerp
@@ -15,12 +16,13 @@ _FADE = 0.15  # a colour is white once its dimmest channel is so far above a sat
 _NONE = 1e15  # above any light
 
 
-def measure(shot: Shot) -> Step | None:
-    if shot.settings.for_editor or "optics.highlights.rebuild" in shot.steps or shot.metadata.layout == "monochrome":
-        return None
-    clipping = Clipping(shot)
-    tinted = len(set(shot.clip)) > 1 or shot.green_ratio != 1 or (clipping.sensor.shaded and not shot.keeps_units)
-    return Repair(clipping, lambda sites: _whiten(sites, *_plausible(sites))) if tinted and clipping.occurs else None
+def whiten(samples: Image, levels: Levels, own_units: bool = False) -> Image:
+    """A picture that keeps its `own_units` has no white that a flat's gains could tint."""
+    clipping = Clipping(levels)
+    tinted = len(set(levels.clip)) > 1 or levels.green_ratio != 1 or (clipping.sensor.shaded and not own_units)
+    if levels.metadata.layout == "monochrome" or not (tinted and clipping.occurs):
+        return samples
+    return Repair(clipping, lambda sites: _whiten(sites, *_plausible(sites)))(samples)
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,17 +13,15 @@ from emdm.cfa import Pattern
 from emdm.demosaicing.contract import Solver
 from emdm.demosaicing.step import Demosaic
 from emdm.errors import InputError
-from emdm.graph import Chain, Step, Tile, Window
-from emdm.pipeline.steps import measure, until
+from emdm.graph import Image, Kind, Step, Tile, Window
+from emdm.pipeline.picture import rendering
 from emdm.quality.methods import Method
 from emdm.quality.metrics import as_displayed
-from emdm.render.frame import upright
+from emdm.render.framing import oriented, upright
+from emdm.render.resample import resample
 from emdm.settings import Settings
 
 _MARGIN = 48  # around a box, so that what looks at neighbours finds them
-_DEMOSAIC = "demosaicing.step"
-_MOVING = "render.resample", "render.frame"
-_COLORING = "render.color", "render.look"
 
 
 class Box(NamedTuple):
@@ -46,7 +43,7 @@ class Box(NamedTuple):
 
 
 class Scene:
-    """It runs the steps of `emdm convert` up to linear sRGB, with any method in the place of the demosaicing."""
+    """It runs the pipeline of `emdm convert` up to linear sRGB, with any method in the place of the demosaicing."""
 
     def __init__(self, capture: Capture, settings: Settings | None = None, truth: NDArray | None = None) -> None:
         """`truth` is linear. A bare mosaic without one is shown with automatic white balance."""
@@ -61,8 +58,9 @@ class Scene:
             settings, self._gain = replace(settings, exposure=0), 2.0**settings.exposure
         elif metadata.bare:
             settings = replace(settings, white_balance="auto")
-        self.shot = measure(capture, replace(settings, color_space="srgb", linear=True, bits=32))
-        self.whole = Box(0, 0, *self.shot.chain.frame.shape[::-1])
+        self._made = rendering(capture, replace(settings, color_space="srgb", linear=True, bits=32))
+        self.capture, self.denoising = capture, self._made.camera.denoising
+        self.whole = Box(0, 0, *self._made.image.bounds.shape[::-1])
 
     @property
     def has_truth(self) -> bool:
@@ -73,47 +71,41 @@ class Scene:
         return self._truth[box.window]
 
     def demosaic(self, box: Box, method: Method | Solver, jobs: int) -> NDArray:
-        step = _Applied(method, self.pattern) if callable(method) else Demosaic(self.shot, method)
-        return self._read(box, list((self.shot.steps | {_DEMOSAIC: step}).values()), jobs)
+        camera = self._made.camera
+        step = _Applied(method, self.pattern) if callable(method) else Demosaic(self.capture.metadata, method)
+        return np.moveaxis(self._made.image.replacing(camera.rgb, step(camera.mosaic)).read(box.window, jobs), 0, 2)
 
     def apply(self, box: Box, function: Method) -> NDArray:
         """The planes (rows, columns, any number) that a function makes of the mosaic in and around a box."""
-        before = self._steps(until(_DEMOSAIC))[:-1]
-        return self._read(box, [*before, _Applied(function, self.pattern), *self._steps(_MOVING)])
+        planes, framing = _Applied(function, self.pattern)(self._made.camera.mosaic), self._made.framing
+        framed = upright(resample(planes, framing, self._made.lens.warps), framing.orientation)
+        return np.moveaxis(framed.read(box.window), 0, 2)
 
     def shown(self, rgb: NDArray) -> NDArray:
         return as_displayed(rgb * self._gain)
 
     def thumbnail(self, side: int) -> NDArray:
         """Linear, and at least that long if the picture has so many of the filter's squares."""
-        period, (rows, columns) = self.pattern.period, self.shot.metadata.window
+        period, (rows, columns) = self.pattern.period, self.capture.metadata.window
         if min(self.whole[2:]) < period:
             return np.zeros((1, 1, 3))
         step = period * max(max(self.whole) // (period * side), 1)
         channels = self.pattern.shifted(rows.start, columns.start).channels()
         weights = np.equal.outer(channels, range(3)) / np.bincount(channels.ravel())
-        levelled, lines = Chain(self.shot.capture.pixels, self._steps(until("sensor.missing"))), []
+        camera, lines = self._made.camera, []
         for top in range(rows.start, rows.stop - period + 1, step):
-            (band,) = levelled.read(Window(slice(top, top + period), columns))
+            (band,) = camera.samples.read(Window(slice(top, top + period), columns))
             squares = band[:, : band.shape[1] // period * period].reshape(period, -1, period)[:, :: step // period]
-            lines.append(np.einsum("ynx,yxc->cn", np.minimum(squares, self.shot.clip.min()), weights))
-        small = Window.at(0, 0, len(lines), lines[0].shape[1])
-        tile = Tile(small, np.stack(lines, axis=1).astype(np.float32))
-        for coloring in self._steps(_COLORING):
-            tile = coloring.apply(tile, small)
-        return np.moveaxis(upright(tile.planes, self.shot.metadata.orientation), 0, 2)
-
-    def _steps(self, names: Collection[str]) -> list[Step]:
-        return [step for name, step in self.shot.steps.items() if name in names]
-
-    def _read(self, box: Box, steps: list[Step], jobs: int = 1) -> NDArray:
-        return np.moveaxis(Chain(self.shot.capture.pixels, steps).read(box.window, jobs), 0, 2)
+            lines.append(np.einsum("ynx,yxc->cn", np.minimum(squares, camera.levels.clip.min()), weights))
+        small = self._made.display(Image.of(np.stack(lines, axis=1).astype(np.float32), Kind.CAMERA_RGB))
+        return np.moveaxis(oriented(small.read(), self._made.framing.orientation), 0, 2)
 
 
 @dataclass(frozen=True)
 class _Applied(Step):
     function: Method
     pattern: Pattern
+    takes, gives = (Kind.SAMPLES,), Kind.CAMERA_RGB
 
     def needs(self, window: Window) -> Window:
         return window.grown(_MARGIN)

@@ -6,7 +6,7 @@ hues.py       a DNG profile's tables
 flavor.py     a camera's taste in colour
 gamut.py      matrices, and colours that the output cannot hold
 grade.py      a .cube file
-camera.py     the step that finds the camera's own look, with the help of:
+camera.py     finds the camera's own look, with the help of:
 preview.py    the picture that the camera left in the file
 miniature.py  a small picture of the samples
 alignment.py  which part of the one shows which part of the other
@@ -18,15 +18,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.color.spaces import D50
-from emdm.graph import Shot, Step, Tile, Window
-from emdm.render.color import Color
+from emdm.capture import Capture, Metadata
+from emdm.color.spaces import D50, ColorSpace
+from emdm.graph import Image, Kind, Notes, Step, Tile, Window
 from emdm.render.cube import read_cube
+from emdm.render.look.camera import fit_to_preview
 from emdm.render.look.gamut import LUMINANCE, SRGB, conversion, mix
 from emdm.render.look.grade import Grade
 from emdm.render.look.style import Style
 from emdm.render.look.tone import end_of, with_shoulder
 from emdm.sensor.clipping import Clipping
+from emdm.sensor.levels import Levels
 from emdm.settings import LOOK_NAMES
 from emdm.simd.scratch import empty
 
@@ -34,44 +36,62 @@ _BAND = 1 << 15  # pixels, which stay in the cache from one kernel to the next
 _VECTORS = 256  # pixels. A loop over a multiple of this has no scalar remainder, which would round differently
 
 
-def measure(shot: Shot) -> Step:
-    shot.absorb(Color)  # a style has a matrix of its own
-    settings, style = shot.settings, shot.style or Style.standard(shot.metadata)
-    if "optics.lens" not in shot.steps:
-        style = replace(style, gain=style.gain * style.corners)
+@dataclass(frozen=True)
+class Look:
+    style: Style
+    grade: Grade | None = None
+    fitted: bool = False  # to this picture's preview
+    balance: NDArray | None = None  # the camera's white balance, if only the preview tells it
+    notes: Notes = ()
+
+
+def measure(capture: Capture, saturation: NDArray, name: str) -> Look:
+    """`name` is standard, camera, or the path of a .cube file."""
+    standard = Style.standard(capture.metadata)
+    if name != "camera":
+        return Look(standard, None if name in LOOK_NAMES else Grade(read_cube(name)))
+    fit = fit_to_preview(capture, saturation)
+    style, balance = fit.value or (standard, None)
+    return Look(style, None, fit.value is not None, balance, fit.notes)
+
+
+def apply(rgb: Image, look: Look, levels: Levels, stops: float, space: ColorSpace | None, devignetted: bool) -> Image:
+    """`stops` is the user's exposure."""
+    style = look.style if devignetted else replace(look.style, gain=look.style.gain * look.style.corners)
     # More exposure moves white up with the light, so the highlights stay. Less leaves it, so they darken.
-    curve, headroom = with_shoulder(style.curve, style.gain * _white(shot, style) * 2.0 ** max(settings.exposure, 0))
-    style = replace(style, gain=style.gain * 2.0**settings.exposure, curve=curve, headroom=headroom)
-    return Look(style, None if settings.look in LOOK_NAMES else Grade(read_cube(settings.look)), _output(shot))
+    curve, headroom = with_shoulder(style.curve, style.gain * _white(levels, style, look.fitted) * 2.0 ** max(stops, 0))
+    style = replace(style, gain=style.gain * 2.0**stops, curve=curve, headroom=headroom)
+    return ToneMap(style, look.grade, _output(levels.metadata, space))(rgb).noted(*look.notes)
 
 
-def _white(shot: Shot, style: Style) -> float:
+def _white(levels: Levels, style: Style, fitted: bool) -> float:
     """The level that is to be white: where the first channel clips, or the last if highlights are rebuilt."""
-    first_or_last = np.max if shot.settings.highlights == "rebuild" else np.min
-    if not shot.style:  # by the stated white, since the real one shows only in those frames of a series that reach it
-        return first_or_last(shot.balance)
+    first_or_last = np.max if levels.clipped == "censored" else np.min
+    if not fitted:  # by the stated white, since the real one shows only in those frames of a series that reach it
+        return first_or_last(levels.balance)
     # The camera's curve changes no more than this picture needs.
-    blown, own = first_or_last(shot.balance * np.minimum(shot.saturation, 1)), end_of(style.curve) / style.gain
+    blown, own = first_or_last(levels.balance * np.minimum(levels.saturation, 1)), end_of(style.curve) / style.gain
     if blown < own:
-        return blown if Clipping(shot).occurs else own
+        return blown if Clipping(levels).occurs else own
     return np.clip(style.peak, own, blown)
 
 
-def _output(shot: Shot) -> NDArray:
+def _output(metadata: Metadata, space: ColorSpace | None) -> NDArray:
     """The matrix from linear sRGB."""
-    if shot.metadata.layout == "monochrome":
+    if metadata.layout == "monochrome":
         return np.tile(LUMINANCE, (3, 1))
-    if shot.space:
-        return conversion(SRGB, shot.space)
-    to_xyz = shot.metadata.camera_to_xyz
+    if space:
+        return conversion(SRGB, space)
+    to_xyz = metadata.camera_to_xyz
     return np.eye(3) if to_xyz is None else np.linalg.solve(to_xyz, SRGB.to_xyz(D50))
 
 
 @dataclass(frozen=True)
-class Look(Step):
+class ToneMap(Step):
     style: Style
     grade: Grade | None
     output: NDArray
+    takes, gives = (Kind.CAMERA_RGB,), Kind.OUTPUT_RGB
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         rows, columns = window.shape

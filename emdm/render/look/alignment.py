@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.render.frame import upright
+from emdm.render.framing import oriented
 from emdm.render.look.miniature import places, resized, sampled, shape_of, squared_radius
 
 _COARSE, _FINE = 32, 96  # pixels along the longer side
@@ -31,8 +31,8 @@ def framing(scene: NDArray, preview: NDArray) -> Framing:
     ]
     scored = []
     for orientation in range(1, 9):
-        turned = upright(views[1], orientation)
-        ratios = np.divide(upright(preview[None], orientation).shape[1:], scene.shape)
+        turned = oriented(views[1], orientation)
+        ratios = np.divide(oriented(preview[None], orientation).shape[1:], scene.shape)
         inside, at = ratios / ratios.max(), places(turned.shape[1:])
         extents = [(inside, 0.0), (ratios / ratios.min(), _RESHAPED), (np.ones(2), _RESHAPED)]
         for extent, doubt in *extents, *((inside / zoom, _ZOOMED) for zoom in _ZOOMS):

@@ -1,7 +1,6 @@
 """Find the camera's own look: the style that makes the samples look like the preview in the file.
 
 The fit takes the camera's white balance and no exposure, whatever the user asks for, so that it cannot cancel either.
-It comes before the levels, because it finds the white balance too where the file records none.
 """
 
 from dataclasses import replace
@@ -9,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.graph import Shot
+from emdm.capture import Capture
+from emdm.graph import Measured
 from emdm.render.look.alignment import aligned
 from emdm.render.look.fit import Fit, Patches, fit_style, lab
 from emdm.render.look.miniature import SIDE, miniature, resized, sampled, shape_of, squared_radius
@@ -27,30 +27,27 @@ class _NoFitError(Exception):
     """Says why the preview is of no use."""
 
 
-def measure(shot: Shot) -> None:
-    metadata, balance = shot.metadata, stated_balance(shot.metadata)
+def fit_to_preview(capture: Capture, saturation: NDArray) -> Measured[tuple[Style, NDArray | None] | None]:
+    """The style, and the white balance if the file records none."""
+    metadata, balance = capture.metadata, stated_balance(capture.metadata)
     free_balance = not metadata.balance and metadata.layout != "monochrome"
     try:
-        fit = _fitted(shot, balance / balance.min(), free_balance)
+        fit = _fitted(capture, saturation, balance / balance.min(), free_balance)
     except _NoFitError as reason:
-        shot.notes.append(f"the look is standard, because {reason}")
-        return
-    shot.notes.append(f"the look is the camera's, within ΔE {np.median(fit.errors):.1f} of its preview")
+        return Measured(None, (f"the look is standard, because {reason}",))
     found = balance / balance.min() * fit.balance
-    shot.style = replace(fit.style, gain=fit.style.gain * found.min())
-    if free_balance and shot.settings.white_balance == "camera":
-        shot.balance = found / found.min()
-        shot.notes[:] = (note for note in shot.notes if "white balance" not in note)
-        shot.notes.append("white balance from the preview: {:.4g},{:.4g},{:.4g}".format(*found / found[1]))
+    style = replace(fit.style, gain=fit.style.gain * found.min())
+    note = f"the look is the camera's, within ΔE {np.median(fit.errors):.1f} of its preview"
+    return Measured((style, found if free_balance else None), (note,))
 
 
-def _fitted(shot: Shot, balance: NDArray, free_balance: bool) -> Fit:
-    if not shot.capture.preview:
+def _fitted(capture: Capture, saturation: NDArray, balance: NDArray, free_balance: bool) -> Fit:
+    if not capture.preview:
         raise _NoFitError("the file has no preview")
-    scene = miniature(shot.capture, shot.saturation)
-    if scene is None or not (shown := find_preview(shot.capture, scene, SIDE)):
+    scene = miniature(capture, saturation)
+    if scene is None or not (shown := find_preview(capture, scene, SIDE)):
         raise _NoFitError("the preview is damaged or too small")
-    standard, patches = Style.standard(shot.metadata), _patches(scene, shown, balance)
+    standard, patches = Style.standard(capture.metadata), _patches(scene, shown, balance)
     if len(patches.weights) < _FEWEST_PATCHES:
         raise _NoFitError("too little of the picture is unclipped")
     fit = fit_style(standard, patches, free_balance)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from emdm.capture import Capture
 from emdm.color.spaces import COLOR_SPACES, ColorSpace
-from emdm.render.frame import upright
+from emdm.render.framing import oriented
 from emdm.render.look.alignment import framing
 from emdm.render.look.gamut import SRGB, conversion
 from emdm.render.look.miniature import FEWEST, SIDE, miniature, resized, shape_of
@@ -29,7 +29,7 @@ def camera_picture(capture: Capture) -> NDArray[np.uint8] | None:
     """The upright preview (rows, columns, 3) in sRGB, or None if the file has none that can be read."""
     if not (shown := find_preview(capture, miniature(capture, np.ones(3)))):
         return None
-    pixels = np.moveaxis(upright(shown.codes, capture.metadata.orientation), 0, 2)
+    pixels = np.moveaxis(oriented(shown.codes, capture.metadata.orientation), 0, 2)
     if shown.space == SRGB and pixels.dtype == np.uint8:
         return np.ascontiguousarray(pixels)
     result, matrix = np.empty(pixels.shape, np.uint8), conversion(shown.space, SRGB)
@@ -49,7 +49,7 @@ def find_preview(capture: Capture, scene: NDArray | None, side: int | None = Non
     space, step = COLOR_SPACES[capture.preview.space or "srgb"], max(max(codes.shape) // (4 * SIDE), 1)
     light = resized(_decoded(codes[:, ::step, ::step], space), shape_of(codes.shape, SIDE))
     orientation, extent = framing(scene[:3].mean(axis=0), light.mean(axis=0))
-    return Shown(upright(codes, orientation), space, upright(light, orientation), extent)
+    return Shown(oriented(codes, orientation), space, oriented(light, orientation), extent)
 
 
 def without_bars(codes: NDArray, proportion: float) -> NDArray:

@@ -1,28 +1,32 @@
-"""Dark and flat frames: light = (sample − dark) / flat. The levels apply both, and all later measuring sees them."""
+"""Dark-frame subtraction and flat-field correction: light = (sample − dark) / flat.
+
+Linearisation applies both, and every later measurement sees them.
+"""
 
 from dataclasses import fields
 from math import isclose
 
-from emdm.graph import Shot
+from emdm.capture import Capture, Metadata
+from emdm.graph import Caution
 from emdm.sensor.calibration.masters import Master, conditions, master
+from emdm.sensor.frames import FrameReader
 from emdm.sensor.samples import Calibrated
 
 _TOLERANCE = 0.05  # a bulb exposure is never timed exactly
 
 
-def measure(shot: Shot) -> None:
-    parts = {field.name: getattr(shot.capture, field.name) for field in fields(shot.capture)}
-    if path := shot.settings.dark:
-        dark = master(shot, "dark", path)
-        parts["dark"] = dark.planes
-        shot.notes.append(f"dark: {_described(dark)}")
-        shot.warnings += _mismatches(shot, dark)
-    if path := shot.settings.flat:
-        flat = master(shot, "flat", path)
-        parts |= {"flat_gains": flat.planes, "gain_maps": ()}  # the flat shows the shading that those would undo
-        shot.notes.append(f"flat: {_described(flat)}")
-        shot.warnings += flat.warnings
-    shot.capture = Calibrated(**parts)
+def calibrate(capture: Capture, dark: str | None, flat: str | None, reader: FrameReader) -> Calibrated:
+    """Each path names a frame, or a folder of them."""
+    parts, notes = {field.name: getattr(capture, field.name) for field in fields(capture)}, []
+    if dark:
+        found = master(capture, "dark", dark, reader)
+        parts["dark"] = found.planes
+        notes += [f"dark: {_described(found)}", *map(Caution, _mismatches(capture.metadata, found))]
+    if flat:
+        found = master(capture, "flat", flat, reader)
+        parts |= {"flat_gains": found.planes, "gain_maps": ()}  # the flat shows the shading that those would undo
+        notes += [f"flat: {_described(found)}", *map(Caution, found.warnings)]
+    return Calibrated(**parts, notes=tuple(notes))
 
 
 def _described(master: Master) -> str:
@@ -30,10 +34,10 @@ def _described(master: Master) -> str:
     return str(first) if count == 1 else f"the median of {count} frames in {first.parent}"
 
 
-def _mismatches(shot: Shot, dark: Master) -> list[str]:
+def _mismatches(picture: Metadata, dark: Master) -> list[str]:
     """One warning for each condition that differs, which names the first such frame."""
     found: dict[str, str] = {}
-    for name, wanted in conditions(shot.metadata).items():
+    for name, wanted in conditions(picture).items():
         unit = " s" if name == "exposure time" else ""
         for path, stated in dark.frames.items():
             if not isclose(value := stated.get(name, wanted), wanted, rel_tol=_TOLERANCE):

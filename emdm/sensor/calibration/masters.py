@@ -13,9 +13,9 @@ import numpy as np
 from emdm.capture import Capture, Metadata
 from emdm.errors import InputError
 from emdm.formats.exif import EXPOSURE_TIME
-from emdm.graph import Floats, Shot, Window
-from emdm.sensor.calibration.frames import list_frames
+from emdm.graph import Floats, Window
 from emdm.sensor.calibration.median import median
+from emdm.sensor.frames import FrameReader, list_frames
 from emdm.sensor.samples import Sensor
 
 Kind = Literal["dark", "flat"]
@@ -37,15 +37,15 @@ _masters: dict[object, Master | str] = {}  # or why there is none. The one that 
 _combining = Lock()
 
 
-def master(shot: Shot, kind: Kind, path: str) -> Master:
+def master(picture: Capture, kind: Kind, path: str, reader: FrameReader) -> Master:
     """The one that fits this picture. An error names both files."""
-    metadata, frames = shot.metadata, list_frames(path)
-    units = metadata.bare, shot.capture.white if metadata.bare else _bits(shot.capture)  # all that `_unit` goes by
-    key = kind, tuple(map(_version, frames)), shot.overrides, _form(metadata), units
+    metadata, frames = picture.metadata, list_frames(path)
+    units = metadata.bare, picture.white if metadata.bare else _bits(picture)  # all that `_unit` goes by
+    key = kind, tuple(map(_version, frames)), reader.overrides, _form(metadata), units
     with _combining:
         if (found := _masters.pop(key, None)) is None:
             try:
-                found = _combined(shot, kind, frames)
+                found = _combined(picture, kind, frames, reader)
             except InputError as error:
                 found = f"the {kind} frame {error.path} cannot be used: {error.cause}"
         _masters[key] = found
@@ -84,16 +84,16 @@ def _bits(capture: Capture) -> int:
     return int(np.ceil(np.log2(capture.white)))
 
 
-def _combined(shot: Shot, kind: Kind, paths: list[Path]) -> Master:
+def _combined(picture: Capture, kind: Kind, paths: list[Path], reader: FrameReader) -> Master:
     frames, warnings = {}, list[str]()
 
     def levelled(path: Path) -> Floats:
-        sensor = Sensor(frame := _read(shot, kind, path))
+        sensor = Sensor(frame := _read(picture.metadata, kind, path, reader))
         frames[path] = conditions(frame.metadata)
         planes = np.empty(sensor.planes.shape, np.float32)
-        scales = sensor.table([[[_unit(frame, shot.capture) if kind == "dark" else 1 / sensor.span]]])
+        scales = sensor.table([[[_unit(frame, picture) if kind == "dark" else 1 / sensor.span]]])
         for plane, out in enumerate(planes):
-            for band in _bands(sensor.frame):
+            for band in _bands(sensor.bounds):
                 sensor.level(*band, plane, scales, out[band])
         if kind == "flat":  # one by one, since the twilight fades between them
             if np.mean(sensor.planes[:, ::7, ::7] == frame.white) > _CLIPPED_FLAT and frame.white > 1:
@@ -110,15 +110,15 @@ def _combined(shot: Shot, kind: Kind, paths: list[Path]) -> Master:
     return Master(planes, frames, tuple(warnings[:1]))
 
 
-def _read(shot: Shot, kind: Kind, path: Path) -> Capture:
+def _read(picture: Metadata, kind: Kind, path: Path, reader: FrameReader) -> Capture:
     """A frame that does not state its pattern, as darks often do not, is taken to have the picture's."""
-    picture, overrides = shot.metadata, replace(shot.overrides, may_be_black=kind == "dark")
+    overrides = replace(reader.overrides, may_be_black=kind == "dark")
     try:
-        frame = shot.decode(str(path), overrides)
+        frame = reader.decode(str(path), overrides)
     except InputError:
         if overrides.pattern or not picture.pattern:
             raise
-        frame = shot.decode(str(path), replace(overrides, pattern=picture.pattern))
+        frame = reader.decode(str(path), replace(overrides, pattern=picture.pattern))
     if _form(frame.metadata) != _form(picture):
         raise InputError(f"it has {_form(frame.metadata)}, but the picture has {_form(picture)}", path)
     return frame
@@ -147,5 +147,5 @@ def _normalize(planes: Floats, sensor: Sensor, path: Path) -> None:
             planes[plane, y::period, x::period] /= np.float32(mean)
 
 
-def _bands(frame: Window, rows: int = 256) -> Iterator[Window]:
-    return (Window(slice(top, top + rows), frame.columns) & frame for top in range(0, frame.shape[0], rows))
+def _bands(bounds: Window, rows: int = 256) -> Iterator[Window]:
+    return (Window(slice(top, top + rows), bounds.columns) & bounds for top in range(0, bounds.shape[0], rows))

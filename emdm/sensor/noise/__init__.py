@@ -9,55 +9,49 @@ from numpy.typing import ArrayLike
 from emdm.capture import Capture
 from emdm.capture.capture import Triple
 from emdm.cfa import Pattern
-from emdm.demosaicing.contract import Noise
-from emdm.graph import Shot
+from emdm.graph import Caution, Image, Measured
+from emdm.sensor.levels import Levels
 from emdm.sensor.noise.estimate import measure_noise
+from emdm.sensor.noise.model import Noise
 from emdm.sensor.patches import read_patches
 
 VISIBLE = 0.98  # deviation of L*. Less is a fine grain, which looks better than the texture that would go with it
 COLOR_WEIGHT = 0.8  # noise in red and blue shows less than noise in green, which carries brightness
 
 
-def measure(shot: Shot) -> None:
-    """The solver removes it, as part of demosaicing."""
-    strength = shot.settings.denoise
-    if not shot.metadata.pattern:
-        said = shot.notes if strength == "auto" else shot.warnings
-        said.append("not denoised: emdm removes noise only while it demosaics")
-        return
-    noise = grain(shot)
+def measure(levels: Levels, stated: tuple[float, float] | None = None) -> Measured[Noise]:
+    """The Poisson–Gaussian noise of the linear samples."""
+    level = find_noise(levels.capture, stated) or _without_a_filter(levels.capture)
+    note = f"noise ({level.origin}): gain {level.gain[1]:.3g}, variance {level.variance[1]:.3g}"
+    return Measured(level.balanced(levels.balance), (note,))
+
+
+def to_remove(
+    samples: Image, levels: Levels, noise: Noise, strength: float | Literal["auto"], gain: float, scale: float
+) -> Measured[Noise | None]:
+    """What the solver is to remove, from a picture that will be brightened by `gain` and resized by `scale`."""
+    notes = []
+    if strength and not levels.metadata.pattern:
+        said = str if strength == "auto" else Caution
+        return Measured(None, (said("not denoised: emdm removes noise only while it demosaics"),))
     if strength == "auto":
-        strength = float(shown(shot, noise) > VISIBLE)
-        shot.notes.append("denoised: the noise would show" if strength else "not denoised: the noise will not show")
-    if strength and any(noise.gain + noise.variance):
-        shot.noise = replace(noise, strength=float(strength))
+        strength = float(shown(samples, levels, noise, gain, scale) > VISIBLE)
+        notes.append("denoised: the noise would show" if strength else "not denoised: the noise will not show")
+    wanted = strength and any(noise.gain + noise.variance)
+    return Measured(replace(noise, strength=float(strength)) if wanted else None, tuple(notes))
 
 
-def grain(shot: Shot) -> Noise:
-    """The noise of the levelled samples. It is found once, by the first step that asks."""
-    if shot.grain is None:
-        level = find_noise(shot.capture, shot.settings.noise) or _without_a_filter(shot.capture)
-        shot.grain = level.balanced(shot.balance)
-        shot.notes.append(f"noise ({level.origin}): gain {level.gain[1]:.3g}, variance {level.variance[1]:.3g}")
-    return shot.grain
-
-
-def shown(shot: Shot, noise: Noise) -> float:
+def shown(samples: Image, levels: Levels, noise: Noise, gain: float, scale: float) -> float:
     """The deviation of lightness, L*, that the noisier quarter of the finished picture would have."""
-    patches, sites = read_patches(shot)
-    tones = patches[(patches < shot.clip[sites]).all(axis=1)].mean(axis=1).clip(0)
+    patches, sites = read_patches(samples, levels.metadata)
+    tones = patches[(patches < levels.clip[sites]).all(axis=1)].mean(axis=1).clip(0)
     if not len(tones):
         return 0.0
-    exposure = 2.0**shot.settings.exposure
-    if (
-        shot.settings.look != "none" and not shot.settings.for_editor
-    ):  # its curve steepens some tones, and flattens some
-        exposure *= shot.style.gain if shot.style else 2.0 ** (shot.metadata.baseline_exposure or 0)
     variances = np.outer(noise.gain, tones) + np.array(noise.variance)[:, None]
-    deviation = exposure * np.maximum(np.sqrt(variances[1]), COLOR_WEIGHT * np.sqrt(variances.mean(axis=0)))
-    slope = 116 / 3 * np.maximum(exposure * tones, 0.009) ** (-2 / 3)
+    deviation = gain * np.maximum(np.sqrt(variances[1]), COLOR_WEIGHT * np.sqrt(variances.mean(axis=0)))
+    slope = 116 / 3 * np.maximum(gain * tones, 0.009) ** (-2 / 3)
     # Neighbouring pixels share their samples, so shrinking begins to average noise away only below two thirds.
-    left = min(1.5 * max(np.divide(shot.output_shape, shot.crop.shape)), 1)
+    left = min(1.5 * scale, 1)
     return float(np.quantile(slope * deviation, 0.75) * left)
 
 

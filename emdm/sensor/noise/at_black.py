@@ -3,20 +3,21 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.graph import Floats, Shot
+from emdm.capture import Metadata
+from emdm.graph import Floats, Image
 from emdm.sensor.patches import PATCH, read_patches
 
 MOST_PATCHES = 1000  # that are looked at closely
 NOISIEST_CUT_OFF = 0.04  # of white. With no sample below black, more than this is a drawing and not noise
 
 
-def noise_at_black(shot: Shot) -> NDArray | None:
+def noise_at_black(samples: Image, metadata: Metadata) -> NDArray | None:
     """Each channel's deviation in the patches whose noise reaches black, or None if there are no such shadows.
 
     A clean picture touches black too. But there neighbours are alike, or a channel is constant, or a few bright
     samples make all of the variance, or other places are calmer than any noise would leave them.
     """
-    patches, sites = read_patches(shot)
+    patches, sites = read_patches(samples, metadata)
     dark = patches[(patches <= 0).any(axis=1)]
     if not len(dark):
         return None

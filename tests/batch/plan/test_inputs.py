@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from astropy.io import fits
 
 import emdm
 from emdm.batch.plan.streams import read_list
@@ -50,7 +51,6 @@ def test_an_edited_output_is_still_no_input(raw, convert, kind):
 
 
 def test_compressed_fits_files_are_found_and_lose_both_extensions(convert, files):
-    fits = pytest.importorskip("astropy.io.fits")
     samples, header = np.full((8, 8), 99, np.uint16), fits.Header({"BAYERPAT": "RGGB"})
     fits.writeto("b.fits", samples, header)
     fits.CompImageHDU(samples, header).writeto("b.fits.fz")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from astropy.io import fits
 
 from emdm import capture
 from emdm.batch.run import conversion
@@ -77,7 +78,6 @@ def test_without_two_times_or_with_a_named_file_the_picture_is_replaced(raw, con
 
 
 def test_each_nights_frame_is_kept(convert, files):
-    fits = pytest.importorskip("astropy.io.fits")
     for night in 1, 2:
         header = fits.Header({"BAYERPAT": "RGGB", "DATE-OBS": f"2024-05-0{night}T23:00:00.5"})
         fits.writeto("light.fits", np.full((8, 8), night, np.uint16), header, overwrite=True)

@@ -20,6 +20,7 @@ import pytest
 import tifffile
 
 from emdm import pipeline
+from tests.needs import missing, need
 
 ROOT = Path(__file__).parents[3]
 
@@ -83,7 +84,7 @@ def test_a_read_only_folder_is_reported(raw, processes, convert):
     raw("a.dng")
     Path("out").mkdir(mode=0o555)
     if os.geteuid() == 0 and not shutil.which("setpriv"):
-        pytest.skip("root may write anywhere, and setpriv is not there to give up that right")
+        missing("root may write anywhere, and setpriv is not there to give up that right")
     plain_user = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] * (os.geteuid() == 0)
     result = processes.finish(processes.start(*plain_user, sys.executable, "-m", "emdm", "convert", ".", "-o", "out"))
     assert result.returncode == 1
@@ -174,10 +175,10 @@ def test_only_a_few_files_pixels_are_ever_in_memory(raw, convert, monkeypatch):
     arrays, alive, real = [], [], pipeline.begin
 
     def watched(capture, *arguments, **known):
-        picture, paint = real(capture, *arguments, **known)
+        picture, render = real(capture, *arguments, **known)
         arrays.extend(map(weakref.ref, (capture.pixels, picture.pixels)))
         alive.append(sum(array() is not None for array in arrays))
-        return picture, paint
+        return picture, render
 
     convert("0.dng", "-o", "warm.tif")
     monkeypatch.setattr(pipeline, "begin", watched)
@@ -189,8 +190,8 @@ def test_only_a_few_files_pixels_are_ever_in_memory(raw, convert, monkeypatch):
     assert max(alive) <= 5  # two mosaics with their pictures, and the picture before them, still being written
 
 
-@pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
 def test_the_manuals_makefile_works_in_parallel_and_then_rests(raw, processes, files):
+    need("make")
     raw("originals/a.dng"), raw("originals/b.NEF")
     Path("Makefile").write_text(re.search("```make\n(.*?)```", (ROOT / "docs/batch.md").read_text(), re.DOTALL)[1])
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}

@@ -1,12 +1,20 @@
-"""Which files are the frames of --dark or --flat. This module imports nothing heavy."""
+"""Which files are the frames of --dark or --flat, and how they are read. This module imports nothing heavy."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
+from emdm.capture import Capture, Overrides, read
 from emdm.capture.extensions import BARE_EXTENSIONS, FITS_EXTENSIONS, RAW_EXTENSIONS, extension_of
 from emdm.errors import InputError, PathLike
 from emdm.formats.stamp import is_output
 
 _EXTENSIONS = RAW_EXTENSIONS | FITS_EXTENSIONS | BARE_EXTENSIONS
+
+
+class FrameReader(NamedTuple):
+    overrides: Overrides = Overrides()  # the picture's, which hold for its frames too
+    decode: Callable[[str, Overrides], Capture] = read
 
 
 def list_frames(path: PathLike) -> list[Path]:

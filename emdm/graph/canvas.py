@@ -1,29 +1,30 @@
-"""The finished picture's array, which a writer may read from the top while tiles are still being painted below."""
+"""The finished picture's array, which a writer may read from the top while tiles are still being rendered below."""
 
 from threading import Condition
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from emdm.graph import Chain, Tile
+from emdm.graph.image import Image
+from emdm.graph.window import Tile
 
 
 class Canvas:
-    def __init__(self, chain: Chain, dtype: DTypeLike, gray: bool) -> None:
-        height, width = chain.frame.shape
-        self._chain: Chain | None = chain
+    def __init__(self, image: Image, dtype: DTypeLike, gray: bool) -> None:
+        height, width = image.bounds.shape
+        self._image: Image | None = image
         self._channels = slice(1, 2) if gray else slice(0, 3)
         self._pixels = np.empty((height, width, 1 if gray else 3), dtype)
         self.pixels = self._pixels[..., 0] if gray else self._pixels
-        self._unpainted = np.full(height, width)  # in each row
+        self._missing = np.full(height, width)  # in each row
         self._failure: BaseException | None = None
         self._progress = Condition()
 
-    def paint(self, jobs: int) -> None:
-        chain, self._chain = self._chain, None  # so that the mosaic is let go before the picture is
-        assert chain, "a canvas is painted once"
+    def fill(self, jobs: int) -> None:
+        image, self._image = self._image, None  # so that the mosaic is let go before the picture is
+        assert image, "a canvas is filled once"
         try:
-            chain.run(self._take, jobs)
+            image.run(self._take, jobs)
         except BaseException as error:
             with self._progress:
                 self._failure = error
@@ -33,7 +34,7 @@ class Canvas:
     def wait(self, rows: int) -> None:
         """Until that many rows from the top are finished. If they never will be, raise the reason."""
         with self._progress:
-            self._progress.wait_for(lambda: self._failure or not self._unpainted[:rows].any())
+            self._progress.wait_for(lambda: self._failure or not self._missing[:rows].any())
         if self._failure:
             raise self._failure
 
@@ -45,7 +46,7 @@ class Canvas:
             for channel in range(place.shape[2]):
                 place[..., channel] = pixels[..., channel]
         with self._progress:
-            self._unpainted[tile.window.rows] -= tile.window.shape[1]
+            self._missing[tile.window.rows] -= tile.window.shape[1]
             self._progress.notify_all()
 
 

@@ -1,0 +1,40 @@
+"""A picture for a RAW editor: linear camera colours, with neither white balance nor look."""
+
+from functools import partial
+
+import numpy as np
+
+from emdm import optics, render, sensor
+from emdm.capture import Capture
+from emdm.color.spaces import LINEAR
+from emdm.pipeline.rendering import Rendering
+from emdm.pipeline.stages import clean_samples, corrected, demosaiced
+from emdm.render.framing import Framing, upright
+from emdm.sensor.levels import Levels
+from emdm.settings import Settings
+
+
+def linear_dng(capture: Capture, settings: Settings, bits: int) -> Rendering:
+    saturation = sensor.saturation.measure(capture)
+    balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance)
+    levels = Levels.of(capture, saturation, balance, "censored" if settings.highlights == "rebuild" else "full scale")
+    framing = Framing.of(capture.metadata, settings.resize)
+    lens = optics.lens.choose(capture, settings.lens, flat=bool(settings.flat))
+    exposure = 2.0**settings.exposure
+
+    samples = mosaic = clean_samples(levels, settings.hot_pixels)
+    headroom = 0
+    if settings.highlights == "rebuild":
+        rims = optics.highlights.rebuild.measure(samples, levels)
+        headroom = optics.highlights.editor.headroom(levels) if rims.value else 0
+        mosaic = optics.highlights.rebuild.rebuild(samples, levels, rims, headroom)
+    camera = demosaiced(samples, mosaic, levels, settings, framing.scale, exposure, passed_on=lens.unapplied)
+    rgb = camera.rgb if headroom else optics.highlights.editor.keep_clipped(camera.rgb, levels, exposure)
+    correction = optics.lens.measure(capture.metadata, lens, aligned=camera.aberration is not None)
+    rgb = corrected(rgb, camera, correction, framing, settings)
+
+    unbalanced = exposure * np.eye(3) / levels.balance / 2.0**headroom
+    encode = partial(render.curve.encode, curve=LINEAR, bits=bits, matrix=unbalanced)
+    source = optics.lens.passed_on(capture.metadata, lens)
+    picture = upright(encode(rgb), framing.orientation).noted(*source.notes)
+    return Rendering(picture, source.value, camera, framing, correction, encode, headroom=headroom)

@@ -1,0 +1,88 @@
+"""The stretches that the pipelines share. A step's module is imported when it is first named."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from emdm import optics, render, sensor
+from emdm.capture import Capture
+from emdm.capture.lens import LensOpcode
+from emdm.demosaicing import step as demosaicing
+from emdm.graph import Image
+from emdm.render.framing import Framing
+from emdm.sensor.levels import Levels
+from emdm.sensor.noise.model import Noise
+from emdm.settings import Settings
+
+
+@dataclass(frozen=True)
+class Demosaiced:
+    levels: Levels
+    samples: Image  # as the sensor gave them, which is what measurements look at
+    mosaic: Image  # as the solver is given them
+    rgb: Image
+    model: str | None  # see `Picture`
+    noise: Noise | None  # the sensor's, if any step needs it
+    denoising: Noise | None  # what the solver removes
+    aberration: tuple[float, float] | None  # red's and blue's, in pixels outward at the corner, if it was corrected
+
+
+def as_shot(capture: Capture) -> Levels:
+    """With the camera's white balance, for those who only measure."""
+    saturation = sensor.saturation.measure(capture)
+    return Levels.of(capture, saturation, sensor.white_balance.measure(capture, saturation.value, "camera"))
+
+
+def clean_samples(levels: Levels, hot_pixels: bool = False) -> Image:
+    samples = sensor.missing.fill(sensor.linearize.linearize(levels), levels.capture)
+    return sensor.defects.mend(samples, levels) if hot_pixels else samples
+
+
+def with_highlights(samples: Image, levels: Levels, own_units: bool = False) -> Image:
+    """Censored samples are rebuilt, if there is anything to go by. Otherwise blown areas are made neutral."""
+    if levels.clipped == "censored":
+        rims = optics.highlights.rebuild.measure(samples, levels)
+        samples = optics.highlights.rebuild.rebuild(samples, levels, rims)
+        if rims.value:
+            return samples
+    return optics.highlights.whiten.whiten(samples, levels, own_units)
+
+
+def demosaiced(
+    samples: Image,
+    mosaic: Image,
+    levels: Levels,
+    settings: Settings,
+    scale: float = 1.0,
+    gain: float = 1.0,
+    passed_on: Sequence[LensOpcode] = (),
+) -> Demosaiced:
+    """`mosaic` is `samples` with its highlights mended. The output will be resized by `scale` and brightened by `gain`.
+
+    The opcodes that are `passed_on` are left to an editor.
+    """
+    noise = denoising = aberration = None
+    if settings.denoise or settings.sharpen:
+        found = sensor.noise.measure(levels, settings.noise)
+        removed = sensor.noise.to_remove(samples, levels, found.value, settings.denoise, gain, scale)
+        noise, denoising, mosaic = found.value, removed.value, mosaic.noted(*found.notes, *removed.notes)
+    if settings.aberration == "auto":
+        shifts = optics.aberration.measure(samples, levels, passed_on)
+        aberration = optics.aberration.at_corner(shifts.value)
+        mosaic = optics.aberration.correct(mosaic, levels, shifts)
+    model = demosaicing.choose_model(levels.metadata, settings.model, denoising, scale)
+    solver = demosaicing.solver_for(samples, levels.metadata, model.value, denoising)
+    rgb = demosaicing.demosaic(mosaic, levels.metadata, solver)
+    return Demosaiced(levels, samples, mosaic, rgb.noted(*model.notes), model.value, noise, denoising, aberration)
+
+
+def corrected(
+    rgb: Image, camera: Demosaiced, lens: optics.lens.Correction, framing: Framing, settings: Settings
+) -> Image:
+    """Without the lens's blur, vignetting and distortion; cropped and resized, but still lying as the sensor does."""
+    if settings.sharpen:
+        assert camera.noise
+        blur = optics.blur.measure(camera.samples, camera.levels, settings.blur, framing.scale)
+        rgb = optics.blur.sharpen(rgb, camera.levels, blur, settings.sharpen, camera.noise, camera.denoising)
+    return render.resample.resample(optics.lens.devignette(rgb, lens), framing, lens.warps)

@@ -91,9 +91,9 @@ def command(
     from emdm.config.assets import resolved
     from emdm.config.recipe import Recipe
     from emdm.demosaicing import solvers
+    from emdm.preview import camera_picture
     from emdm.quality.sheet import make_sheet
     from emdm.quality.sheet.opening import open_scene
-    from emdm.render.look.preview import camera_picture
 
     options = {name: resolved(name, value) for name, value in given(flags).items()}
     recipe = Recipe.of(options, {"denoise": 1.0} if "noise" in options else {})

@@ -11,7 +11,7 @@ from bench.converters import RAWTHERAPEE, default_profile
 from bench.measure import EMDM, run, table
 from emdm.capture import read
 from emdm.errors import EmdmError
-from emdm.render.look.preview import camera_picture
+from emdm.preview import camera_picture
 
 SIZE = 48, 32
 LOOKS = "none", "standard", "camera"

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from emdm.capture.preview import Preview
-from emdm.render.look.preview import camera_picture
+from emdm.preview import camera_picture
 from tests.developing import NEUTRAL, picture
 from tests.render.cameras import codes, decoded, difference, finished, jpeg, photograph, shoot
 from tests.synthetic import scene

@@ -14,10 +14,11 @@ from emdm.demosaicing.contract import Solver
 from emdm.demosaicing.step import Demosaic
 from emdm.errors import InputError
 from emdm.graph import Image, Kind, Step, Tile, Window
+from emdm.graph.orientation import oriented
 from emdm.pipeline.picture import rendering
 from emdm.quality.methods import Method
 from emdm.quality.metrics import as_displayed
-from emdm.render.framing import oriented, upright
+from emdm.render.framing import upright
 from emdm.render.resample import resample
 from emdm.settings import Settings
 

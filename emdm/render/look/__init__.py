@@ -7,10 +7,7 @@ flavor.py     a camera's taste in colour
 gamut.py      matrices, and colours that the output cannot hold
 grade.py      a .cube file
 camera.py     finds the camera's own look, with the help of:
-preview.py    the picture that the camera left in the file
-miniature.py  a small picture of the samples
-alignment.py  which part of the one shows which part of the other
-fit.py        the style that turns the one into the other
+fit.py        the style that turns the samples into the preview
 """
 
 from dataclasses import dataclass, replace
@@ -19,11 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture import Capture, Metadata
-from emdm.color.spaces import D50, ColorSpace
+from emdm.color.spaces import D50, SRGB, ColorSpace, conversion
 from emdm.graph import Image, Kind, Notes, Step, Tile, Window
+from emdm.preview import Shown
 from emdm.render.cube import read_cube
 from emdm.render.look.camera import fit_to_preview
-from emdm.render.look.gamut import LUMINANCE, SRGB, conversion, mix
+from emdm.render.look.gamut import LUMINANCE, mix
 from emdm.render.look.grade import Grade
 from emdm.render.look.style import Style
 from emdm.render.look.tone import end_of, with_shoulder
@@ -45,12 +43,12 @@ class Look:
     notes: Notes = ()
 
 
-def measure(capture: Capture, saturation: NDArray, name: str) -> Look:
+def measure(capture: Capture, preview: Shown | None, name: str) -> Look:
     """`name` is standard, camera, or the path of a .cube file."""
     standard = Style.standard(capture.metadata)
     if name != "camera":
         return Look(standard, None if name in LOOK_NAMES else Grade(read_cube(name)))
-    fit = fit_to_preview(capture, saturation)
+    fit = fit_to_preview(capture, preview)
     style, balance = fit.value or (standard, None)
     return Look(style, None, fit.value is not None, balance, fit.notes)
 

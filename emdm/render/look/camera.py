@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from emdm.capture import Capture
 from emdm.graph import Measured
-from emdm.render.look.alignment import aligned
+from emdm.preview import Shown
+from emdm.preview.alignment import aligned
+from emdm.preview.miniature import resized, sampled, shape_of, squared_radius
 from emdm.render.look.fit import Fit, Patches, fit_style, lab
-from emdm.render.look.miniature import SIDE, miniature, resized, sampled, shape_of, squared_radius
-from emdm.render.look.preview import Shown, find_preview
 from emdm.render.look.style import Style
 from emdm.sensor.white_balance import stated_balance
 
@@ -27,12 +27,12 @@ class _NoFitError(Exception):
     """Says why the preview is of no use."""
 
 
-def fit_to_preview(capture: Capture, saturation: NDArray) -> Measured[tuple[Style, NDArray | None] | None]:
+def fit_to_preview(capture: Capture, shown: Shown | None) -> Measured[tuple[Style, NDArray | None] | None]:
     """The style, and the white balance if the file records none."""
     metadata, balance = capture.metadata, stated_balance(capture.metadata)
     free_balance = not metadata.balance and metadata.layout != "monochrome"
     try:
-        fit = _fitted(capture, saturation, balance / balance.min(), free_balance)
+        fit = _fitted(capture, shown, balance / balance.min(), free_balance)
     except _NoFitError as reason:
         return Measured(None, (f"the look is standard, because {reason}",))
     found = balance / balance.min() * fit.balance
@@ -41,12 +41,12 @@ def fit_to_preview(capture: Capture, saturation: NDArray) -> Measured[tuple[Styl
     return Measured((style, found if free_balance else None), (note,))
 
 
-def _fitted(capture: Capture, saturation: NDArray, balance: NDArray, free_balance: bool) -> Fit:
+def _fitted(capture: Capture, shown: Shown | None, balance: NDArray, free_balance: bool) -> Fit:
     if not capture.preview:
         raise _NoFitError("the file has no preview")
-    scene = miniature(capture, saturation)
-    if scene is None or not (shown := find_preview(capture, scene, SIDE)):
+    if not shown:
         raise _NoFitError("the preview is damaged or too small")
+    scene = shown.scene
     standard, patches = Style.standard(capture.metadata), _patches(scene, shown, balance)
     if len(patches.weights) < _FEWEST_PATCHES:
         raise _NoFitError("too little of the picture is unclipped")

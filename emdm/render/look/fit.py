@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.color.spaces import ColorSpace
-from emdm.render.look.gamut import LUMINANCE, SRGB, conversion
+from emdm.color.spaces import SRGB, ColorSpace, conversion
+from emdm.render.look.gamut import LUMINANCE
 from emdm.render.look.per_hue import HUES
 from emdm.render.look.style import Style
 from emdm.render.look.tone import LIGHT, STOPS, reaching

@@ -1,23 +1,18 @@
-"""Conversion between primaries, and soft gamut compression. Colours are (3, pixels)."""
+"""Matrices, and soft gamut compression. Colours are (3, pixels)."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.color.spaces import COLOR_SPACES, D50, ColorSpace
+from emdm.color.spaces import SRGB
 from emdm.graph import Floats
 from emdm.simd.jit import jit
 
-SRGB, PROPHOTO = COLOR_SPACES["srgb"], COLOR_SPACES["prophoto"]
 LUMINANCE = tuple(map(np.float32, SRGB.to_xyz()[1]))
 
 _MARGIN = np.float32(0.06)  # the outermost share of the gamut, which makes room for all that lies beyond it
 _DEEPEST, _HALF_DEEP = np.float32(10), np.float32(0.8**4)  # of the lack of green, in units of luminance
 _BRIGHTEST = np.float32(1e6)
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
-
-
-def conversion(source: ColorSpace, target: ColorSpace) -> NDArray:
-    return np.linalg.solve(target.to_xyz(D50), source.to_xyz(D50))
 
 
 def mix(rgb: Floats, matrix: NDArray) -> None:

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from emdm.capture import Metadata
 from emdm.capture.profile import Profile
-from emdm.color.spaces import D50
+from emdm.color.spaces import COLOR_SPACES, D50, SRGB, conversion
 from emdm.graph import Floats
 from emdm.render.look import hues, tone
-from emdm.render.look.gamut import PROPHOTO, SRGB, conversion, into_gamut, mix
+from emdm.render.look.gamut import into_gamut, mix
 from emdm.render.look.per_hue import correct_hues
 
-_TO_PROPHOTO, _FROM_PROPHOTO = conversion(SRGB, PROPHOTO), conversion(PROPHOTO, SRGB)
+_TO_PROPHOTO = conversion(SRGB, COLOR_SPACES["prophoto"])
+_FROM_PROPHOTO = np.linalg.inv(_TO_PROPHOTO)
 
 
 @dataclass(frozen=True)

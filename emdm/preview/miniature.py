@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture import Capture
+from emdm.graph import Window
 from emdm.sensor.samples import Sensor
 from emdm.sensor.strips import cell_means, evenly, read_strips
 
@@ -12,10 +13,10 @@ FEWEST = 12  # along the shorter
 _BRIGHTEST = 16.0  # times white, so that one wild float cannot outweigh the picture
 
 
-def miniature(capture: Capture, saturation: NDArray) -> NDArray | None:
+def miniature(capture: Capture, saturation: NDArray, side: int = SIDE) -> NDArray | None:
     """The crop with square pixels, not turned: R, G and B with white at 1, and the share of cells that are clipped."""
     sensor, metadata = Sensor(capture), capture.metadata
-    strips = np.nan_to_num(read_strips(sensor, evenly(sensor, SIDE)), copy=False)
+    strips = np.nan_to_num(read_strips(sensor, evenly(sensor, side)), copy=False)
     strips.clip(-_BRIGHTEST, _BRIGHTEST, out=strips)
     period = sensor.square.shape[1]
     count, width = 2 * strips.shape[1], strips.shape[3] // period
@@ -25,7 +26,7 @@ def miniature(capture: Capture, saturation: NDArray) -> NDArray | None:
     cells = cells.reshape(3, count, width)
     clipped = np.max(cells >= 0.98 * saturation.astype(np.float32)[:, None, None], axis=0, keepdims=True)
     rows, columns = (part.stop - part.start for part in metadata.window)
-    shape = shape_of((rows, columns * metadata.pixel_aspect), SIDE)
+    shape = shape_of((rows, columns * metadata.pixel_aspect), side)
     return np.concatenate([resized(cells, shape), resized(clipped.astype(np.float32), shape)])
 
 
@@ -50,6 +51,12 @@ def resized(planes: NDArray, shape: tuple[int, ...], blur: float = 0.4) -> NDArr
 def places(shape: tuple[int, ...]) -> NDArray:
     """(2, rows, columns): each pixel's centre, down and across, from −1 at one edge to 1 at the other."""
     return (2 * np.indices(shape) + 1) / np.reshape(shape, (2, 1, 1)) - 1
+
+
+def centers(crop: Window, shape: tuple[int, ...]) -> list[NDArray]:
+    """The rows and the columns of the sensor at which the pixels of a miniature of that crop lie."""
+    sides = zip(crop.corner, crop.shape, shape, strict=True)
+    return [first + (np.arange(count) + 0.5) * length / count - 0.5 for first, length, count in sides]
 
 
 def squared_radius(at: NDArray, shape: tuple[int, ...]) -> NDArray:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.render.framing import oriented
-from emdm.render.look.miniature import places, resized, sampled, shape_of, squared_radius
+from emdm.graph.orientation import oriented
+from emdm.preview.miniature import places, resized, sampled, shape_of, squared_radius
 
 _COARSE, _FINE = 32, 96  # pixels along the longer side
 _ZOOMS = 1.12, 1.25, 1.4, 1.55, 1.75, 2.0  # a digital zoom crops the preview and not the samples
@@ -35,9 +35,9 @@ def framing(scene: NDArray, preview: NDArray) -> Framing:
         ratios = np.divide(oriented(preview[None], orientation).shape[1:], scene.shape)
         inside, at = ratios / ratios.max(), places(turned.shape[1:])
         extents = [(inside, 0.0), (ratios / ratios.min(), _RESHAPED), (np.ones(2), _RESHAPED)]
-        for extent, doubt in *extents, *((inside / zoom, _ZOOMED) for zoom in _ZOOMS):
+        for extent, handicap in *extents, *((inside / zoom, _ZOOMED) for zoom in _ZOOMS):
             seen = sampled(views[0], at * extent[:, None, None])
-            score = sum(map(_correlation, seen, turned)) - doubt - _TURNED * (orientation != 1)
+            score = sum(map(_correlation, seen, turned)) - handicap - _TURNED * (orientation != 1)
             scored.append((score, Framing(orientation, extent)))
     return max(scored, key=lambda pair: pair[0])[1]
 
@@ -63,11 +63,11 @@ def aligned(scene: NDArray, preview: NDArray, extent: NDArray) -> NDArray:
         for _ in range(4):
             seen = sampled(source, moved(ways))
             slopes = np.gradient((seen + target) / 2, *(2 / np.array(shape)))
-            effects = (ways * slopes).sum(axis=1).reshape(len(ways), -1)
+            jacobian = (ways * slopes).sum(axis=1).reshape(len(ways), -1)
             misfit = (target - seen).ravel()
-            weighted = effects / (1 + 4 * misfit**2) / misfit.size
+            weighted = jacobian / (1 + 4 * misfit**2) / misfit.size
             # Where the pictures have no detail to go by, nothing moves.
-            amounts += np.linalg.solve(weighted @ effects.T + 2 * np.eye(len(ways)), weighted @ misfit - 2 * amounts)
+            amounts += np.linalg.solve(weighted @ jacobian.T + 2 * np.eye(len(ways)), weighted @ misfit - 2 * amounts)
     still = sampled(source, places(shape) * extent[:, None, None])
     if np.mean((target - sampled(source, moved(ways))) ** 2) > 0.8 * np.mean((target - still) ** 2):
         amounts[:] = 0  # so small a gain is the tone curve's doing

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture import Capture
-from emdm.color.spaces import COLOR_SPACES, ColorSpace
-from emdm.render.framing import oriented
-from emdm.render.look.alignment import framing
-from emdm.render.look.gamut import SRGB, conversion
-from emdm.render.look.miniature import FEWEST, SIDE, miniature, resized, shape_of
+from emdm.color.spaces import COLOR_SPACES, SRGB, ColorSpace, conversion
+from emdm.graph.orientation import oriented
+from emdm.preview.alignment import framing
+from emdm.preview.miniature import FEWEST, SIDE, miniature, resized, shape_of
 
 _NOISE = 0.05  # of full scale: how far JPEG's ringing takes a bar from its colour
+_DECODED = 512  # pixels along the shorter side, at least, where the preview has so many
 _BAND = 64  # rows
 
 
@@ -23,11 +23,16 @@ class Shown(NamedTuple):
     space: ColorSpace
     light: NDArray  # a miniature of it, in linear light
     extent: NDArray  # see `Framing`
+    scene: NDArray  # the miniature of the samples
+
+    def linear(self, side: int) -> NDArray:
+        """In linear light, with so many pixels along the longer side."""
+        return _shrunk(self.codes, self.space, side)
 
 
 def camera_picture(capture: Capture) -> NDArray[np.uint8] | None:
     """The upright preview (rows, columns, 3) in sRGB, or None if the file has none that can be read."""
-    if not (shown := find_preview(capture, miniature(capture, np.ones(3)))):
+    if not (shown := find_preview(capture, np.ones(3), None)):
         return None
     pixels = np.moveaxis(oriented(shown.codes, capture.metadata.orientation), 0, 2)
     if shown.space == SRGB and pixels.dtype == np.uint8:
@@ -39,17 +44,19 @@ def camera_picture(capture: Capture) -> NDArray[np.uint8] | None:
     return result
 
 
-def find_preview(capture: Capture, scene: NDArray | None, side: int | None = None) -> Shown | None:
-    """`scene` is the capture's miniature. With `side`, the codes may be as few as that, which is quicker."""
-    if scene is None or not capture.preview or (pixels := capture.preview.decode(side)) is None:
+def find_preview(capture: Capture, saturation: NDArray, side: int | None = _DECODED) -> Shown | None:
+    """None if the file has none, or one that is damaged or too small. With no `side` it is decoded whole."""
+    if not capture.preview or (scene := miniature(capture, saturation)) is None:
+        return None
+    if (pixels := capture.preview.decode(side)) is None:
         return None
     codes = without_bars(np.moveaxis(pixels, 2, 0), max(scene.shape[1:]) / min(scene.shape[1:]))
     if min(codes.shape[1:]) < FEWEST:
         return None
-    space, step = COLOR_SPACES[capture.preview.space or "srgb"], max(max(codes.shape) // (4 * SIDE), 1)
-    light = resized(_decoded(codes[:, ::step, ::step], space), shape_of(codes.shape, SIDE))
+    space = COLOR_SPACES[capture.preview.space or "srgb"]
+    light = _shrunk(codes, space, SIDE)
     orientation, extent = framing(scene[:3].mean(axis=0), light.mean(axis=0))
-    return Shown(oriented(codes, orientation), space, oriented(light, orientation), extent)
+    return Shown(oriented(codes, orientation), space, oriented(light, orientation), extent, scene)
 
 
 def without_bars(codes: NDArray, proportion: float) -> NDArray:
@@ -75,6 +82,11 @@ def _bar(lines: NDArray) -> int:
     jumps = np.diff(np.median(apart[count - 1 : count + 4], axis=1))
     count += int(jumps.argmax())  # past any ringing
     return count if count > 1 and apart[:count].mean() < _NOISE / 4 and jumps.max() > _NOISE / 2 else 0
+
+
+def _shrunk(codes: NDArray, space: ColorSpace, side: int) -> NDArray:
+    step = max(max(codes.shape) // (4 * side), 1)
+    return resized(_decoded(codes[:, ::step, ::step], space), shape_of(codes.shape, side))
 
 
 def _decoded(codes: NDArray, space: ColorSpace) -> NDArray:

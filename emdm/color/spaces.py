@@ -69,12 +69,18 @@ COLOR_SPACES = {
         "Rec. 2020", ((0.708, 0.292), (0.170, 0.797), (0.131, 0.046)), D65, Curve(1 / 0.45, 0.0993, 4.5, 0.08124)
     ),
 }
+SRGB = COLOR_SPACES["srgb"]
 
 
 def xyz(chromaticity: Chromaticity) -> NDArray:
     """The XYZ of that chromaticity, with Y = 1."""
     x, y = chromaticity
     return np.array([x / y, 1.0, (1 - x - y) / y])
+
+
+def conversion(source: ColorSpace, target: ColorSpace) -> NDArray:
+    """The matrix from one space's linear RGB to another's."""
+    return np.linalg.solve(target.to_xyz(D50), source.to_xyz(D50))
 
 
 def adaptation(source: Chromaticity, target: Chromaticity) -> NDArray:

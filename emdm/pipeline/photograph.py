@@ -5,6 +5,7 @@ from emdm.capture import Capture
 from emdm.graph import Image
 from emdm.pipeline.rendering import Rendering
 from emdm.pipeline.stages import clean_samples, corrected, demosaiced, with_highlights
+from emdm.preview import find_preview
 from emdm.render.framing import Framing, upright
 from emdm.sensor.levels import Levels
 from emdm.settings import Settings
@@ -12,7 +13,8 @@ from emdm.settings import Settings
 
 def photograph(capture: Capture, settings: Settings, bits: int) -> Rendering:
     saturation = sensor.saturation.measure(capture)
-    look = render.look.measure(capture, saturation.value, settings.look) if settings.look != "none" else None
+    preview = find_preview(capture, saturation.value) if settings.look == "camera" else None
+    look = render.look.measure(capture, preview, settings.look) if settings.look != "none" else None
     previewed = look.balance if look else None
     balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance, previewed)
     levels = Levels.of(capture, saturation, balance, "censored" if settings.highlights == "rebuild" else "measured")

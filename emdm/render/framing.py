@@ -5,15 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from numpy.typing import NDArray
-
 from emdm.capture import Metadata
 from emdm.graph import Image, Step, Tile, Window
+from emdm.graph.orientation import TURNS, oriented
 from emdm.settings import Resize
-
-# For each EXIF orientation, how the stored picture is made upright: step by its rows and columns, then transpose.
-_TURNS = {1: (1, 1, False), 2: (1, -1, False), 3: (-1, -1, False), 4: (-1, 1, False)}
-_TURNS |= {5: (1, 1, True), 6: (-1, 1, True), 7: (-1, -1, True), 8: (1, -1, True)}
 
 
 @dataclass(frozen=True)
@@ -51,22 +46,15 @@ class Turn(Step):
 
     def bounds(self, given: Sequence[Window]) -> Window:
         height, width = self.crop.shape
-        return Window.at(0, 0, *((width, height) if _TURNS[self.orientation][2] else (height, width)))
+        return Window.at(0, 0, *((width, height) if TURNS[self.orientation][2] else (height, width)))
 
     def needs(self, window: Window) -> Window:
-        down, across, transposed = _TURNS[self.orientation]
+        down, across, transposed = TURNS[self.orientation]
         rows, columns = window[::-1] if transposed else window
         return Window(_stored(rows, self.crop.rows, down), _stored(columns, self.crop.columns, across))
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         return Tile(window, oriented(tile.planes, self.orientation))
-
-
-def oriented(planes: NDArray, orientation: int) -> NDArray:
-    """A view of (planes, rows, columns)."""
-    down, across, transposed = _TURNS[orientation]
-    planes = planes[:, ::down, ::across]
-    return planes.swapaxes(1, 2) if transposed else planes
 
 
 def _stored(part: slice, crop: slice, direction: int) -> slice:

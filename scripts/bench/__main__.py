@@ -12,7 +12,7 @@ from bench.plot import draw_plot
 from bench.sample import draw_sample
 
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
-NEED_DATA = "quality", "noise", "camera", "optics", "look"
+NEED_DATA = "mirrorless", "quality", "noise", "camera", "optics", "look"
 PARTS = ("file", "folder", "options", "growth", "stages", "batch", *NEED_DATA)
 
 
@@ -31,6 +31,7 @@ def main(parts: tuple[str, ...], data: Path | None, runs: int, figures: Path | N
         scratch = Path(folder)
         measures = {
             "file": lambda: speed.one_file(scratch, data, runs),
+            "mirrorless": lambda: speed.users_file(scratch, data, runs),
             "folder": lambda: speed.eight_files(scratch, data),
             "options": lambda: speed.options(scratch, data, runs),
             "growth": lambda: speed.growth(scratch, data),

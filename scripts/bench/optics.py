@@ -79,11 +79,16 @@ def photograph_dng(scratch: Path, data: Path, shape: tuple[int, int] = (4000, 60
     """The wall, tiled, with some of every fault: work for each step of the preset."""
     if (path := scratch / "photograph.dng").exists():
         return path
-    around = np.pad(wall(data), ((8, 8), (8, 8), (0, 0)), "wrap")  # so that the seams between tiles are blurred too
-    tile = _exposed(through_lens(around, 0, 0.65)[8:-8, 8:-8], 0.02) * np.float32(NEUTRAL)
-    light = np.pad(tile, [(0, max(n - m, 0)) for n, m in zip((*shape, 3), tile.shape, strict=True)], "wrap")
-    mosaic = BAYER.sample(through_lens(light[: shape[0], : shape[1]], 1.5))
+    mosaic = BAYER.sample(through_lens(photographed_wall(data, shape) * np.float32(NEUTRAL), 1.5))
     return _write(path, add_noise(mosaic, (1e-4, 1e-7), seed=0), neutral=NEUTRAL)
+
+
+def photographed_wall(data: Path, shape: tuple[int, int]) -> NDArray:
+    """Tiled to that shape, under a blur of 0.65 pixels, and so bright that 2 % of its green is above 1."""
+    around = np.pad(wall(data), ((8, 8), (8, 8), (0, 0)), "wrap")  # so that the seams between tiles are blurred too
+    tile = _exposed(through_lens(around, 0, 0.65)[8:-8, 8:-8], 0.02)
+    light = np.pad(tile, [(0, max(n - m, 0)) for n, m in zip((*shape, 3), tile.shape, strict=True)], "wrap")
+    return light[: shape[0], : shape[1]]
 
 
 def _exposed(light: NDArray, clipped: float) -> NDArray:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bench.converters import BAYER, converters, emdm, finishers, photo_mosaic, write_dng
 from bench.measure import Cost, cost_table, race, run, table
+from bench.mirrorless import mirrorless_dng
 from bench.optics import photograph_dng
 from emdm.cfa import FAMILIES, Pattern
 
@@ -24,6 +25,15 @@ def one_file(scratch: Path, data: Path | None, runs: int) -> dict[str, Cost]:
     costs = race(converters(inputs, out) | finishers(inputs, out), runs)
     cost_table("One file of 24 MP", costs)
     return costs
+
+
+def users_file(scratch: Path, data: Path, runs: int) -> None:
+    source, out = mirrorless_dng(scratch, data), scratch / "mirrorless"
+    commands = finishers([source], out)
+    if shutil.which("darktable-cli"):  # it never replaces a file, but takes a new name
+        settings = "--configdir", out / "darktable", "--conf", "plugins/imageio/format/jpeg/quality=95"
+        commands["darktable's default"] = ["darktable-cli", source, out / "darktable.jpg", "--core", *settings]
+    cost_table("A file like a user's, of 24 MP", race(commands, runs))
 
 
 def eight_files(scratch: Path, data: Path | None) -> None:

@@ -14,13 +14,17 @@ from typing import TYPE_CHECKING
 
 from xxhash import xxh3_64, xxh3_64_digest
 
+from emdm.capture import sidecar
 from emdm.capture.extensions import HEADERLESS_EXTENSIONS, RAW_EXTENSIONS
 from emdm.cfa import FAMILY_NAMES
-from emdm.config.recipe import Recipe
 from emdm.demosaicing import models
+from emdm.errors import InputError
+from emdm.system.files import Version, version, way_to
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+    from emdm.config.recipe import Recipe
 
 BYTES = 5
 NOTHING = bytes(BYTES)
@@ -44,7 +48,9 @@ class Source:
         with suppress(OSError, ValueError):
             status = _regular(self.path)
             with self.path.open("rb", buffering=0) as file:
-                ends = file.read(_END) + os.pread(file.fileno(), _END, max(status.st_size - _END, _END))
+                ends = file.read(_END)
+                file.seek(max(status.st_size - _END, _END))
+                ends += file.read(_END)
             return _digest(b"%s/%d/%d/%s" % (os.fsencode(self.path.name), status.st_size, status.st_mtime_ns, ends))
         return b""
 
@@ -55,7 +61,7 @@ class Source:
 
 def origin_digest(source: Path, folder: Path) -> bytes:
     """Both paths are free of links. The way between them survives moving the two together."""
-    return _digest(os.fsencode(os.path.relpath(source, folder)))
+    return _digest(os.fsencode(way_to(source, folder)))
 
 
 def time_digest(taken: datetime | None) -> bytes:
@@ -72,16 +78,30 @@ def samples_digest(pixels: NDArray) -> bytes:
 class RecipeDigests:
     """Of a recipe, with the files that it names read once. Defaults are left out, so a new option makes none stale."""
 
-    def __init__(self, recipe: Recipe) -> None:
-        self._recipe = recipe
-        self._assets = {name: _files_digest(asset.files).hex() for name, asset in recipe.assets.items()}
+    def __init__(self, recipe: Recipe, known: dict[Version, bytes] | None = None) -> None:
+        self._recipe, self._known = recipe, {} if known is None else known
+        self.versions = _versions(recipe)
+        self._assets = {name: self._whole(files).hex() for name, files in self.versions.items() if name != "model"}
         self._models = {None: b""} | {family: self._model(family) for family in FAMILY_NAMES}
         self._options = {camera: self._chosen(camera) for camera in (False, True)}
+
+    def now(self) -> RecipeDigests:
+        """With the files as they are by now. Only those that have changed are read again."""
+        return self if _versions(self._recipe) == self.versions else RecipeDigests(self._recipe, self._known)
 
     def of(self, source: Path, sidecars: Iterable[Path]) -> SettingsDigests:
         options = self._options[source.suffix.lower() in RAW_EXTENSIONS - HEADERLESS_EXTENSIONS]
         said = b"" if self._recipe.encoding.metadata == "none" else b"".join(map(_file_digest, sidecars))
         return {family: _digest(b"/".join([options, model, said])) for family, model in self._models.items()}
+
+    def _whole(self, versions: Iterable[Version]) -> bytes:
+        """Of several files, whatever their names and order."""
+        return _digest(b"".join(sorted(map(self._content, versions))))
+
+    def _content(self, file: Version) -> bytes:
+        if file not in self._known:
+            self._known[file] = _file_digest(file[0])
+        return self._known[file]
 
     def _chosen(self, from_camera: bool) -> bytes:
         recipe = self._recipe
@@ -100,8 +120,10 @@ class RecipeDigests:
     def _model(self, family: str) -> bytes:
         """Of the model that a file of this family gets, and of any that may stand in or lend it noise rounds."""
         wanted = self._recipe.model.model
-        if isinstance(wanted, str):
-            used = {_file_digest(models.shipped_path(wanted, family) if wanted in models.NAMES else Path(wanted))}
+        if "model" in self.versions:
+            used = set(map(self._content, self.versions["model"]))
+        elif isinstance(wanted, str):
+            used = {_file_digest(models.shipped_path(wanted, family))}
         else:
             used = {_digest(wanted.to_archive().to_bytes())}
         if self._recipe.settings.denoise:
@@ -111,9 +133,33 @@ class RecipeDigests:
         return family.encode() + b"".join(sorted(used))
 
 
-def _files_digest(paths: Iterable[Path]) -> bytes:
-    """Whatever their names and order."""
-    return _digest(b"".join(sorted(map(_file_digest, paths))))
+class Ingredients:
+    """The files that shape a picture beside its source, as they are when its conversion begins.
+
+    Each step reads its own by their paths. So the digests hold for what was used only if none changed until the end.
+    """
+
+    def __init__(self, planned: RecipeDigests, source: Path) -> None:
+        self._recipe, self._source = planned.now(), source
+        sidecars = sidecar.find(self._source)
+        self._versions = _flat(self._recipe, sidecars)
+        self.settings = self._recipe.of(self._source, sidecars)
+
+    def check_unchanged(self) -> None:
+        if changed := self._versions ^ _flat(self._recipe.now(), sidecar.find(self._source)):
+            raise InputError("this file changed while it was in use; run again", min(changed)[0])
+
+
+def _flat(recipe: RecipeDigests, sidecars: Iterable[Path]) -> set[Version]:
+    return set(map(version, sidecars)).union(*recipe.versions.values())
+
+
+def _versions(recipe: Recipe) -> dict[str, list[Version]]:
+    """Of the user's files, by the option that names them."""
+    files = {name: asset.files for name, asset in recipe.assets.items()}
+    if isinstance(model := recipe.model.model, str) and model not in models.NAMES:
+        files["model"] = [Path(model)]
+    return {name: list(map(version, paths)) for name, paths in files.items()}
 
 
 def _file_digest(path: Path, prefix: bytes = b"") -> bytes:

@@ -9,6 +9,7 @@ from emdm.batch.digests import Source, samples_digest
 from emdm.capture import Capture, Overrides
 from emdm.config.rules import Facts
 from emdm.errors import InputError
+from emdm.system.files import version
 
 
 def read_facts(path: str, overrides: Overrides) -> Facts:
@@ -23,11 +24,13 @@ def read_samples_digest(path: str, overrides: Overrides) -> bytes:
 def read_source(path: str, overrides: Overrides) -> tuple[Capture, bytes, bytes, bytes]:
     """The decoded file, with the digests of its state, its content and its samples."""
     source = Source(Path(path))
-    state = source.state
+    before, state = version(path), source.state
     try:
         decoded, content = capture.read(path, overrides), source.content
     finally:
         check_unchanged(path, state)  # the better explanation of a failure, too
+    if version(path) != before:  # an edit between its two ends, or one that was undone
+        raise _changed(path)
     if not content:
         raise InputError("cannot be read to its end; is the disk failing?", path)
     return decoded, state, content, samples_digest(decoded.pixels)
@@ -35,4 +38,8 @@ def read_source(path: str, overrides: Overrides) -> tuple[Capture, bytes, bytes,
 
 def check_unchanged(path: str, state: bytes) -> None:
     if Source(Path(path)).state != state:
-        raise InputError("the file changed while it was read; if it is still being copied, try again later", path)
+        raise _changed(path)
+
+
+def _changed(path: str) -> InputError:
+    return InputError("the file changed while it was read; if it is still being copied, try again later", path)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import os
 import re
 from base64 import urlsafe_b64decode, urlsafe_b64encode
+from contextlib import suppress
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from emdm.batch.digests import BYTES, NOTHING, Source, time_digest
 from emdm.errors import OutputError
 from emdm.formats.stamp import is_unedited, read_stamp, stated_time
+from emdm.system import host
 
 _FIRST = re.compile(r"\.".join([f"([0-9a-f]{{{2 * BYTES}}})"] * 4))  # in emdm1: four digests, in hexadecimal
 _SECOND = re.compile(rf"[\w-]{{{8 * BYTES}}}")  # in emdm2: six, in base 64
@@ -58,17 +60,18 @@ class Stamp:
 
 def own_stamp(output: Path, *, thorough: bool) -> Stamp | None:
     """The stamp of our unedited file under that name, or None if the name is free. Any other file is an OutputError."""
-    try:
-        status = output.lstat()
-    except OSError:
+    if not os.path.lexists(output):
         return None
     if (stamp := Stamp.of(output)) is None:
         raise OutputError("this file is not emdm's, so it stays; move it, or replace it with --force", output)
-    if not is_unedited(output, thorough=thorough or _was_written_last(status)):
+    if not is_unedited(output, thorough=thorough or _was_written_last(output)):
         raise OutputError("this file was edited since emdm wrote it, so it stays; replace it with --force", output)
     return stamp
 
 
-def _was_written_last(status: os.stat_result) -> bool:
-    """Publishing a file changes its ctime alone, so equal times tell of a later write, unless the clock is coarse."""
-    return status.st_mtime_ns == status.st_ctime_ns and status.st_mtime_ns % _COARSE_TICK != 0
+def _was_written_last(output: Path) -> bool:
+    """Publishing a file moves only its time of change, so equal times tell of a later write, on a fine clock."""
+    with suppress(OSError):
+        written = output.stat().st_mtime_ns
+        return written == host.change_time(output) and written % _COARSE_TICK != 0
+    return False

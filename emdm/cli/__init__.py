@@ -1,5 +1,6 @@
 """The `emdm` command. Each subcommand is the `command` of the module that has its name."""
 
+import errno
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -10,6 +11,7 @@ import click
 
 from emdm.cli.options import OWNS_PROCESS, complain
 from emdm.errors import EmdmError
+from emdm.system import host
 from emdm.version import __version__
 
 INTERRUPTED = 130
@@ -34,7 +36,12 @@ class Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"emdm.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        command = import_module(f"emdm.cli.{cmd_name}").command
+        for files in (parameter for parameter in command.params if parameter.nargs == -1):
+            files.callback = lambda _context, _files, words: tuple(name for x in words for name in host.expanded(x))
+        return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -62,7 +69,8 @@ class Commands(click.Group):
         from emdm.system.process import own_process
 
         with own_process(INTERRUPTED):
-            return self.main(prog_name="emdm", obj=OWNS_PROCESS)
+            # Click would expand wildcards in every word, such as the glob of --exclude.
+            return self.main(prog_name="emdm", obj=OWNS_PROCESS, windows_expand_args=False)
 
 
 @contextmanager
@@ -76,9 +84,9 @@ def _failing_in_one_line(ctx: click.Context) -> Iterator[None]:
         _fail(error, error.exit_status)
     except MemoryError:
         _fail("out of memory", 1)
-    except BrokenPipeError:
-        _fail("standard output: the pipe was closed before all was written", 1)
     except OSError as error:
+        if host.error_number(error) == errno.EPIPE:
+            _fail("standard output: the pipe was closed before all was written", 1)
         _fail(EmdmError(error.strerror or str(error), error.filename and str(error.filename)), 1)
     except KeyboardInterrupt:
         _fail("interrupted", INTERRUPTED)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,7 +29,7 @@ class ModelChoice:
             return cls(wanted, name)
         path = (folder / values.path(wanted)).absolute()
         if not os.path.lexists(path):
-            if Path(wanted).suffix or "/" in wanted:
+            if Path(wanted).suffix or Path(wanted).name != wanted:
                 raise UsageError(f"the model {wanted} is missing: there is no file {path}")
             raise UsageError(values.unknown("model", wanted, models.NAMES) + ", or a model file")
         try:
@@ -39,8 +41,17 @@ class ModelChoice:
 
 @dataclass(frozen=True)
 class Asset:
+    """An option's value that names a file or a folder. Stamps go by the content, and no output may overwrite it."""
+
     path: str  # absolute, so that it holds on a cluster too
-    files: tuple[Path, ...]  # the file itself, or a folder's frames
+    listing: Callable[[Path], list[Path]] | None = None  # the files that it stands for, if not just itself
+
+    @property
+    def files(self) -> list[Path]:
+        """As they are now."""
+        with suppress(EmdmError, OSError):  # whoever needs them has the words for what is wrong
+            return self.listing(Path(self.path)) if self.listing else [Path(self.path)]
+        return []
 
 
 def resolved(name: str, value: Any, folder: Path = Path()) -> Any:
@@ -51,7 +62,7 @@ def resolved(name: str, value: Any, folder: Path = Path()) -> Any:
         from emdm.render.cube import read_cube
 
         read_cube(path := folder / value)
-        return Asset(str(path.absolute()), (path.absolute(),))
+        return Asset(str(path.absolute()))
     if name in ("dark", "flat") and value is not None:
         return _frames(name, folder / value)
     return value
@@ -63,6 +74,7 @@ def _frames(kind: str, path: Path) -> Asset:
     if not os.path.exists(path):  # noqa: PTH110 (a Path raises where it may not look)
         raise UsageError(f"no such file; give a {kind} frame, or a folder of them", path)
     try:
-        return Asset(str(path.absolute()), tuple(frame.absolute() for frame in list_frames(path)))
+        list_frames(path)
     except EmdmError as error:
         raise UsageError(error.cause, path) from None
+    return Asset(str(path.absolute()), list_frames)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from string import Formatter
 from emdm.config import values
 from emdm.errors import UsageError
 from emdm.export.formats import format_of
+from emdm.system import host
 
 _EXAMPLES = {"stem": "a", "date": datetime(2001, 2, 3), "camera": "Acme", "iso": 100, "folder": "b"}
 _FROM_HEADER = {"date", "camera", "iso"}
@@ -26,7 +28,7 @@ class Template:
     @classmethod
     def parse(cls, text: str) -> Template:
         try:
-            parts = list(Formatter().parse(text))
+            parts = list(Formatter().parse(text.replace(os.sep, "/")))
         except ValueError:
             raise UsageError(f"the braces in {text!r} do not pair up; write it like {{date:%Y/%m}}/{{stem}}") from None
         for _, field, form, conversion in parts:
@@ -34,7 +36,8 @@ class Template:
                 _check_field(field, form or "", conversion)
         template = cls(tuple((plain, field, form or "") for plain, field, form, _ in parts))
         example = template._filled(_EXAMPLES)
-        if "\0" in text or any(not step.strip(". ") for step in example.removeprefix("./").split("/")):
+        steps = example.removeprefix("./").split("/")
+        if "\0" in text or Path(text).drive or any(not step.strip(". ") for step in steps):
             raise UsageError(f"{text!r} is not the path of a file below the output folder")
         if format_of(example):
             raise UsageError(f"leave the extension out of {text!r}; --format picks it")
@@ -49,7 +52,7 @@ class Template:
         fields = {"stem": stem, "folder": folder, "date": date, "camera": _tamed(camera), "iso": iso and round(iso)}
         *folders, name = self._filled(fields).split("/")
         steps = [step for step in folders if step not in ("", ".")] + [name or "unknown"]
-        return Path(*(step if step.strip(".") else "_" for step in steps))
+        return Path(*(host.legal_name(step) if step.strip(".") else "_" for step in steps))
 
     def _filled(self, fields: Mapping[str, object]) -> str:
         return "".join(plain + (_written(fields[field], form) if field else "") for plain, field, form in self.parts)

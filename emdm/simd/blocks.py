@@ -1,7 +1,7 @@
 """Two operations on arrays (rows, columns, channels), as numba intrinsics: enough for Winograd's convolutions.
 
 Both work on floats and on integers, with vectors along the channels, which come in sixteens and lie side by side in
-memory. Nothing here checks a shape. numba's cache does not see a change in this file: touch those that import it.
+memory. Nothing here checks a shape.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from emdm.simd.native import is_arm
 
 ROWS, LANES = 4, 16  # of the part of a product that stays in registers
 I16, I32, INDEX = ir.IntType(16), cgutils.int32_t, cgutils.intp_t
@@ -104,8 +106,16 @@ def _multiply_add(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value) 
 
 
 def _pairs_multiply_add(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
-    """Spelled as LLVM knows x86's pmaddwd, which does twice the multiplications of a fused multiply-add."""
+    """Spelled as LLVM knows x86's pmaddwd, which does twice the multiplications of a fused multiply-add.
+
+    NEON's smlal widens, multiplies and adds, but joins no pairs. There the even and the odd lanes go one after another.
+    """
     narrow, wide = (ir.VectorType(element, 2 * LANES) for element in (I16, I32))
+    if is_arm():
+        for first in 0, 1:
+            halves = (_picked(builder, builder.bitcast(x, narrow), range(first, 2 * LANES, 2)) for x in (a, b))
+            c = builder.add(c, builder.mul(*(builder.sext(half, c.type) for half in halves)))
+        return c
     products = builder.mul(*(builder.sext(builder.bitcast(x, narrow), wide) for x in (a, b)))
     return builder.add(c, builder.add(*(_picked(builder, products, range(n, 2 * LANES, 2)) for n in (0, 1))))
 

@@ -7,28 +7,34 @@ import os
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from threading import Event
+
+from emdm.system import host
 
 BESIDE_THE_SOURCE = Path(__file__).with_name("__pycache__")
 
 _watched = Event()
 
 
-def kept(name: str, make: Callable[[], bytes]) -> bytes:
-    """What `make` gives. The name must stand for the content, so that no entry goes stale and writers cannot clash."""
-    if (place := folder()) is None:
-        return make()
+def load(name: str) -> bytes | None:
+    """The name must stand for the content, so that no entry goes stale and writers cannot clash."""
     with suppress(OSError):
-        stored = (place / name).read_bytes()
-        if stored[:4] == _checksum(name, stored[4:]):
-            return stored[4:]
-    content = make()
-    with suppress(OSError):
-        (place / name).write_bytes(_checksum(name, content) + content)
+        if (place := folder()) and (place / name).is_file():
+            stored = (place / name).read_bytes()
+            return stored[4:] if stored[:4] == _checksum(name, stored[4:]) else None
+    return None
+
+
+def store(name: str, content: bytes) -> bytes:
+    if place := folder():
+        with suppress(OSError):
+            (place / name).unlink(missing_ok=True)  # whatever it has become, and whoever owns it
+            with (place / name).open("xb") as file:
+                file.write(_checksum(name, content) + content)
     return content
 
 
@@ -41,9 +47,13 @@ def folder() -> Path | None:
     for place in _places():
         with suppress(OSError):
             place.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=place).close()
+            # Where it may not write, TemporaryFile tries again for ever on Windows.
+            (trial := place / f"trial-{os.urandom(8).hex()}").touch(exist_ok=False)
+            trial.unlink()
             return place
-    return private_folder()
+    with suppress(OSError):  # whoever can write cached code can run it as this user
+        return host.private_folder(Path(tempfile.gettempdir()), "emdm-kernels")
+    return None
 
 
 def _places() -> Iterator[Path]:
@@ -55,18 +65,6 @@ def _places() -> Iterator[Path]:
     with suppress(RuntimeError):  # a service account may have no home
         if (own := user_cache_path("emdm")).is_absolute():
             yield own
-
-
-@cache
-def private_folder() -> Path | None:
-    """A temporary folder for this user alone, since whoever can write cached code can run it as this user."""
-    try:
-        place = Path(tempfile.gettempdir()) / f"emdm-kernels-{os.getuid()}"
-        place.mkdir(mode=0o700, exist_ok=True)
-        status = place.lstat()
-    except OSError:
-        return None
-    return place if status.st_uid == os.getuid() and not status.st_mode & 0o077 else None
 
 
 def announce_compiling() -> None:

@@ -16,13 +16,13 @@ from typing import NamedTuple
 import llvmlite
 from llvmlite import binding, ir
 
-from emdm.simd.cache import compiling_starts, kept
+from emdm.simd.cache import compiling_starts, load, store
 
 I64 = ir.IntType(64)
 SIGNATURE = ir.FunctionType(ir.VoidType(), [I64] * 5)  # every function takes an address and four numbers
 
 _C_FUNCTION = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 5)
-_GENERATORS = "native", "vectors", "codegen", "pointwise", "calls"  # the modules that decide on the instructions
+_GENERATORS = "native", "vectors", "codegen", "pointwise", "calls", "blocks", "jit"  # they decide on the instructions
 
 _loading = RLock()
 
@@ -34,13 +34,12 @@ class Native(NamedTuple):
 
 def native(name: str, facts: object, emit: Callable[..., None]) -> Native:
     """The function whose body is written by `emit(builder, *arguments)`. That may depend on the `facts` alone."""
-    symbol = f"{name}_{hashlib.sha256(repr(facts).encode() + _toolchain()).hexdigest()[:16]}"
+    symbol = f"{name}_{hashlib.sha256(repr(facts).encode() + toolchain()).hexdigest()[:16]}"
     with _loading:
         engine = _engine()
         if not engine.get_function_address(symbol):
-            engine.add_object_file(
-                binding.ObjectFileRef.from_data(kept(f"{symbol}.o", lambda: _compiled(symbol, emit)))
-            )
+            code = load(f"{symbol}.o") or store(f"{symbol}.o", _compiled(symbol, emit))
+            engine.add_object_file(binding.ObjectFileRef.from_data(code))
             engine.finalize_object()
         address = engine.get_function_address(symbol)
     return Native(address, _C_FUNCTION(address))
@@ -62,6 +61,11 @@ def counting(builder: ir.IRBuilder, start: ir.Value, stop: ir.Value, step: int =
     builder.position_at_end(after)
 
 
+def is_arm() -> bool:
+    """Every 64-bit ARM has NEON, though LLVM does not list it as a feature on every system."""
+    return binding.get_process_triple().startswith(("aarch64", "arm64"))
+
+
 def has_feature(name: str) -> bool:
     """Whether the processor that is compiled for has those instructions."""
     return f"+{name}" in _processor()[1].split(",")
@@ -80,7 +84,8 @@ def _processor() -> tuple[str, str]:
 
 
 @cache
-def _toolchain() -> bytes:
+def toolchain() -> bytes:
+    """A digest of what turns any loop into machine code here."""
     sources = b"".join(Path(__file__).with_name(f"{module}.py").read_bytes() for module in _GENERATORS)
     return hashlib.sha256(
         repr((llvmlite.__version__, binding.get_process_triple(), _processor())).encode() + sources

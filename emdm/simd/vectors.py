@@ -6,7 +6,7 @@ from itertools import product
 
 from llvmlite import ir
 
-from emdm.simd.native import has_feature
+from emdm.simd.native import has_feature, is_arm
 
 F32, I8, I16, I32 = ir.FloatType(), ir.IntType(8), ir.IntType(16), ir.IntType(32)
 FLAGS = ("contract", "nsz")  # fused multiply-adds, but no reordering and no approximate division
@@ -43,21 +43,23 @@ class Vectors:
         return [column for four in zip(*columns, strict=True) for column in four]
 
     def permute(self, entries: ir.Value, index: ir.Value) -> ir.Value:
-        """entries[index], for up to 16 bytes. LLVM has no general instruction for it, so AVX2's is named."""
+        """entries[index], for up to 16 bytes. LLVM has no general form of it, so NEON's or AVX2's is named."""
         builder, size = self.builder, entries.type.count
-        if not has_feature("avx2"):
+        if is_arm():
+            name, width = "llvm.aarch64.neon.tbl1.v16i8", 16
+        elif has_feature("avx2"):
+            name, width = "llvm.x86.avx2.pshuf.b", 32
+        else:
             result = self.constant(0, I8)
             for n in range(size):
                 hit = builder.icmp_signed("==", index, self.constant(n, I8))
                 result = builder.select(hit, self.shuffle(entries, entries, [n] * self.lanes), result)
             return result
-        table = self.shuffle(entries, entries, [n % size for n in range(32)])
-        pshufb = builder.module.declare_intrinsic(
-            "llvm.x86.avx2.pshuf.b", fnty=ir.FunctionType(table.type, [table.type] * 2)
-        )
+        table = self.shuffle(entries, entries, [n % size for n in range(width)])
+        look_up = builder.module.declare_intrinsic(name, fnty=ir.FunctionType(table.type, [table.type] * 2))
         parts = [
-            builder.call(pshufb, [table, self.shuffle(index, index, range(n, n + 32))])
-            for n in range(0, self.lanes, 32)
+            builder.call(look_up, [table, self.shuffle(index, index, range(n, n + width))])
+            for n in range(0, self.lanes, width)
         ]
         while len(parts) > 1:
             parts = [self.shuffle(a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)]

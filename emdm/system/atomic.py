@@ -1,24 +1,26 @@
 """Writing a file so that it appears under its name only when it is whole and on the disk.
 
-The bytes go to a hidden file beside the target, which its writer keeps locked. The system drops a dead process's
-locks, so an unlocked one is a leftover that anybody may clear, and two runs in one folder need no other agreement.
+The bytes go to a hidden file beside the target, which its writer holds. The system lets go of what a dead process
+held, so any other is a leftover that anybody may clear, and two runs in one folder need no other agreement.
 """
 
 import errno
-import fcntl
 import os
 import re
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from emdm.errors import OutputError, PathLike
+from emdm.system import host
 from emdm.system.originals import Originals
 
 _UNFINISHED_NAME = re.compile(r"\.emdm-[0-9a-f]{16}\.part")
 _FLUSH_INTERVAL = 0.005  # seconds
+_PAUSES = 0.01, 0.05, 0.2, 0.5, 1.0  # seconds between tries: a virus scanner or another run soon lets go of a file
 _UNSUPPORTED = {errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS}  # some shares cannot flush
 _ADVICE = {
     errno.ENOSPC: "the disk is full; free some space and run again",
@@ -26,6 +28,7 @@ _ADVICE = {
     errno.EFBIG: "the file is larger than this disk or your file size limit allows",
     errno.EROFS: "the disk is read-only; choose another place with -o",
     errno.EACCES: "the folder is read-only or not yours; choose another place with -o",
+    errno.EBUSY: "another program has this file open, or it is read-only; close it, and run again",
     errno.EPIPE: "the pipe was closed before all was written",
     errno.EEXIST: "a file stands where its folder should be",
     errno.ENOTDIR: "a file stands where its folder should be",
@@ -60,7 +63,10 @@ def atomic_write(
                 set_modified(name, modified)
             _publish(name, target, replace, originals)
         with suppress(OSError):  # not every file system can flush a folder
-            _flush_folder(target.parent)
+            host.flush_folder(target.parent)
+        if modified is not None:
+            with suppress(OSError):  # a Windows share dates a file again as it is closed
+                set_modified(target, modified)
 
 
 @contextmanager
@@ -69,7 +75,8 @@ def explained(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise OutputError(f"cannot write: {_ADVICE.get(error.errno or 0, error.strerror or error)}", path) from None
+        cause = _ADVICE.get(host.error_number(error) or 0, error.strerror or error)
+        raise OutputError(f"cannot write: {cause}", path) from None
 
 
 def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
@@ -79,11 +86,15 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         Originals(inputs).guard(target)
         if target.is_dir() or is_stream(target):
             raise OutputError("cannot write: this is a folder, a device or a pipe, not a file", target)
-        folder = next(folder for folder in target.absolute().parents if folder.exists())
+        for name in target.parts[bool(target.anchor) :]:
+            if name != ".." and name != (legal := host.legal_name(name)):
+                raise OutputError(f"cannot write: this system forbids the name {name}; {legal} would do", target)
+        if (folder := next((folder for folder in target.absolute().parents if folder.exists()), None)) is None:
+            raise OutputError("cannot write: there is no such drive or share", target)
         if not folder.is_dir():
             raise OSError(errno.ENOTDIR, "")
         if not os.access(folder, os.W_OK | os.X_OK):
-            raise OSError(errno.EROFS if os.statvfs(folder).f_flag & os.ST_RDONLY else errno.EACCES, "")
+            raise OSError(errno.EROFS if host.is_on_read_only_disk(folder) else errno.EACCES, "")
 
 
 def set_modified(path: Path, nanoseconds: int) -> None:
@@ -104,9 +115,7 @@ def clear_leftovers(folder: PathLike) -> None:
     """Remove what killed runs left in a folder. Files that a live run is writing stay."""
     with suppress(OSError), os.scandir(folder) as entries:
         for name in [Path(entry) for entry in entries if _UNFINISHED_NAME.fullmatch(entry.name)]:
-            with suppress(OSError), name.open("r+b") as file:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                name.unlink()
+            host.remove_unless_held(name)
 
 
 def abandon_writing() -> None:
@@ -124,11 +133,9 @@ def _unfinished_file(folder: Path) -> Iterator[tuple[BinaryIO, Path]]:
         try:
             with _creating:
                 _unfinished.add(name)
-                file = name.open("x+b")
+                file = host.create_held(name)
             with file:
-                with suppress(OSError):  # where nothing can be locked, nothing is cleared either
-                    fcntl.flock(file, fcntl.LOCK_EX)
-                if name.exists():  # else another run cleared it in the instant before the lock
+                if name.exists():  # else another run cleared it in the instant before it was held
                     yield file, name
                     return
         finally:
@@ -178,19 +185,19 @@ def _flush(file: BinaryIO) -> None:
 
 
 def _publish(name: Path, target: Path, replace: bool | Callable[[], bool], originals: Originals) -> None:
-    if replace is not True:
-        with suppress(OSError):
-            os.link(name, target)  # unlike a rename, this fails if the name is taken; FAT has no links at all
+    for pause in *_PAUSES, 0:
+        if replace is not True:
+            with suppress(OSError):
+                os.link(name, target)  # unlike a rename, this fails if the name is taken; FAT has no links at all
+                return
+            if os.path.lexists(target) and not (replace and replace()):
+                raise OutputError("a file of this name exists; move it away, or choose another name", target)
+        originals.guard(target)
+        try:
+            name.replace(target)
             return
-        if os.path.lexists(target) and not (replace and replace()):
-            raise OutputError("a file of this name exists; move it away, or choose another name", target)
-    originals.guard(target)
-    name.replace(target)
-
-
-def _flush_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        except OSError as error:
+            if not host.is_in_use(error):
+                raise
+        time.sleep(pause)
+    raise OSError(errno.EBUSY, "")

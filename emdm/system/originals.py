@@ -68,7 +68,7 @@ def _inode(status: os.stat_result) -> tuple[int, int, int]:
 
 
 def _is_apart(original: Path, other: os.stat_result) -> bool:
-    """One file on one mount has one ctime, which nobody can give to a copy."""
+    """One file on one mount has one ctime, be that its time of change or, on Windows, of creation."""
     own = _file_status(original)
     return own is not None and own.st_dev == other.st_dev and own.st_ctime_ns != other.st_ctime_ns
 

@@ -8,29 +8,43 @@ import signal
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import NoReturn, TypeVar
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, NoReturn, TypeVar
+
+from emdm.errors import EmdmWarning
+from emdm.system import host
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
+
+SLICE = 0.1  # seconds: on Windows, a thread that waits does not hear Ctrl-C until it wakes
 
 Result = TypeVar("Result")
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+_ours = False
 
 
 @contextmanager
 def own_process(interrupted_status: int) -> Iterator[None]:
     """Start and end quickly, and treat a request to stop as Ctrl-C."""
+    global _ours
+    _ours = True
     # emdm has threads of its own, and BLAS would start a spinning one per core as NumPy is imported.
     for pool in "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS":
         os.environ.setdefault(pool, "1")
     gc.set_threshold(100_000)  # importing numba makes several times that many objects, none of them garbage
-    for stop in signal.SIGTERM, signal.SIGHUP:
+    for stop in host.STOP_SIGNALS:
         if signal.getsignal(stop) == signal.SIG_DFL:  # nohup's choice stands
             signal.signal(stop, signal.default_int_handler)
     if not sys.warnoptions:  # what libraries tell programmers is no reason for cron to send mail
         warnings.simplefilter("ignore")
+        warnings.simplefilter("once", EmdmWarning)
+        warnings.formatwarning = lambda message, *_: f"emdm: warning: {message}\n"
         logging.disable()
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = None if "PYTHONIOENCODING" in os.environ else host.PIPE_ENCODING
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         yield
     except KeyboardInterrupt:
@@ -44,14 +58,22 @@ def own_process(interrupted_status: int) -> Iterator[None]:
         gc.freeze()  # or the interpreter searches all of numba for garbage, several times, as it shuts down
 
 
+def is_ours() -> bool:
+    """Whether emdm is the program, and not a library in another."""
+    return _ours
+
+
+def awaited(future: "Future[Result]") -> Result:
+    """Its result, in a wait that Ctrl-C can end."""
+    while not future.done():
+        with suppress(TimeoutError):
+            future.exception(SLICE)
+    return future.result()
+
+
 def with_flat_memory(results: Iterable[Result]) -> Iterator[Result]:
     """Pass on the results of a long run, and see that the last costs no more memory than the first."""
-    import ctypes
-
-    # Once glibc has freed one picture, it serves the next from its heaps, which then fragment. Fixed limits stop that.
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_MMAP_THRESHOLD, 4 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 8 << 20)
+    host.limit_heaps()
     for count, result in enumerate(results):
         yield result
         if count:
@@ -62,7 +84,7 @@ def with_flat_memory(results: Iterable[Result]) -> Iterator[Result]:
 
 def _stop_at_once(status: int) -> NoReturn:
     """Exit without waiting for threads, which may be deep in a kernel or in the compiler."""
-    for stop in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+    for stop in host.STOP_SIGNALS:
         signal.signal(stop, signal.SIG_IGN)
     if atomic := sys.modules.get("emdm.system.atomic"):
         atomic.abandon_writing()

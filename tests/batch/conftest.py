@@ -15,14 +15,14 @@ from tests.synthetic import expose, scene, write_dng
 
 # Loaded by every Python process that a test starts, decoders and Dask workers included. A file's name picks its fault.
 FAULTS = """
-import ctypes, os, pathlib, time
+import ctypes, os, pathlib, signal, time
 import emdm.batch.decoder, emdm.capture, emdm.export
 
 read, write = emdm.capture.read, emdm.export.write
 
 def faulty_read(path, overrides):
     if "crash" in os.path.basename(path):
-        ctypes.string_at(0)
+        ctypes.c_char.from_address(8).value
     return read(path, overrides)
 
 def faulty_write(picture, file, *arguments, **options):
@@ -34,12 +34,21 @@ def faulty_write(picture, file, *arguments, **options):
         file.flush()
         (gate / str(os.getpid())).touch()
         while (gate / str(os.getpid())).exists():
+            if (gate.parent / "ctrl-c").exists():  # Windows hands it to a thread other than the main one
+                (gate.parent / "ctrl-c").unlink()
+                signal.raise_signal(signal.SIGINT)
             time.sleep(0.01)
         file.seek(0)
     write(picture, file, *arguments, **options)
 
 emdm.capture.read, emdm.export.write = faulty_read, faulty_write
 """
+
+
+def record(line):
+    """A line of --json, with forward slashes on any system."""
+    row = json.loads(line)
+    return row | {key: row[key] and row[key].replace(os.sep, "/") for key in ("input", "output")}
 
 
 def taken(time):
@@ -77,7 +86,7 @@ def convert(monkeypatch):
             main, ["convert", *["--json"] * json_lines, *arguments], input, catch_exceptions=False
         )
         if json_lines:
-            result.rows = {row["input"]: row for row in map(json.loads, result.stdout.splitlines())}
+            result.rows = {row["input"]: row for row in map(record, result.stdout.splitlines())}
             result.statuses = [row["status"] for _, row in sorted(result.rows.items())]
         return result
 
@@ -88,7 +97,7 @@ def convert(monkeypatch):
 def files():
     """files(folder) lists every file below it, hidden ones too."""
     return lambda folder=".": sorted(
-        str(path.relative_to(folder)) for path in Path(folder).rglob("*") if path.is_file()
+        path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file()
     )
 
 
@@ -100,7 +109,7 @@ class Processes:
         (folder / "sitecustomize.py").write_text(FAULTS)
         self.gate = folder / "gate"
         self.environment = os.environ | {
-            "PYTHONPATH": f"{folder}:{Path(emdm.__file__).parents[1]}",
+            "PYTHONPATH": f"{folder}{os.pathsep}{Path(emdm.__file__).parents[1]}",
             "GATE": str(self.gate),
         }
         self.started = []
@@ -115,7 +124,8 @@ class Processes:
 
     def finish(self, process):
         out, errors = process.communicate(timeout=600)
-        return subprocess.CompletedProcess(process.args, process.returncode, out, (errors or b"").decode())
+        text = (errors or b"").decode().replace(os.linesep, "\n")
+        return subprocess.CompletedProcess(process.args, process.returncode, out, text)
 
     def run(self, *arguments, **options):
         return self.finish(self.emdm(*arguments, **options))

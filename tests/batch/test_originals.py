@@ -16,6 +16,7 @@ from emdm import export
 from emdm.cli import main
 from emdm.system.originals import Originals
 from tests.needs import need
+from tests.systems import linux_only, needs_links
 
 pytestmark = pytest.mark.usefixtures("bilinear")
 
@@ -45,6 +46,7 @@ def card(tmp_path):
         yield
 
 
+@linux_only
 def test_on_a_memory_card(card, raw, convert, files):
     originals = {path: path.read_bytes() for path in (raw("L1000.DNG"), raw("t2/été.dng", 1), raw("b.png", 2))}
     for arguments in "L1000.DNG -o L1000.dng", "t2 -o T2 -f dng --force", "t2/été.dng -o T2/ÉTÉ.DNG":
@@ -59,6 +61,7 @@ def test_on_a_memory_card(card, raw, convert, files):
     assert files("t2") == ["été-emdm.dng", "été.dng"]
 
 
+@needs_links
 def test_an_inode_to_each_name_hides_no_input(raw, convert, monkeypatch):
     def stat(path, **options):
         status = os.stat(path, **options)  # noqa: PTH116

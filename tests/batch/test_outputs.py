@@ -15,6 +15,7 @@ import emdm
 from emdm import capture, export, pipeline
 from emdm.demosaicing import models
 from tests.synthetic import scene
+from tests.systems import needs_links, posix_only
 
 
 def test_a_second_run_decodes_nothing_and_touches_nothing(raw, convert, monkeypatch):
@@ -155,12 +156,15 @@ def test_a_file_named_with_o_is_always_written(raw, convert):
         assert (picture.format, picture.size) == ("PNG", (48, 32))
 
 
-@pytest.mark.parametrize("link", [Path.symlink_to, Path.hardlink_to])
-@pytest.mark.parametrize("flags", [[], ["-o", "a.tif"], ["-o", "here/a.dng"], ["-o", "./a.dng"]])
+@pytest.mark.parametrize("link", [pytest.param(Path.symlink_to, marks=needs_links), Path.hardlink_to])
+@pytest.mark.parametrize(
+    "flags", [[], ["-o", "a.tif"], pytest.param(["-o", "here/a.dng"], marks=needs_links), ["-o", "./a.dng"]]
+)
 def test_an_input_is_never_overwritten(raw, convert, link, flags):
     original = raw("a.dng").read_bytes()
     link(Path("a.tif"), "a.dng")
-    Path("here").symlink_to(".")
+    if "here/a.dng" in flags:
+        Path("here").symlink_to(".", target_is_directory=True)
     result = convert("a.dng", "--force", *flags)
     assert result.exit_code == 1
     assert "never overwrites" in result.stderr
@@ -177,6 +181,7 @@ def test_a_bare_mosaic_keeps_its_depth_where_the_format_allows(convert, kind, na
     assert imagecodecs.imread(name).dtype == written
 
 
+@posix_only
 def test_outputs_get_the_usual_permissions(raw, convert):
     raw("a.dng")
     before = os.umask(0o027)
@@ -190,7 +195,7 @@ def test_outputs_get_the_usual_permissions(raw, convert):
 def test_a_dry_run_says_what_it_would_do_and_does_nothing(raw, convert, files):
     raw("a.dng")
     Path(".emdm-0123456789abcdef.part").touch()
-    assert convert("-n", ".", "-o", "out", json_lines=False).stdout == "a.dng -> out/a.tif\n"
+    assert convert("-n", ".", "-o", "out", json_lines=False).stdout == f"a.dng -> {Path('out/a.tif')}\n"
     assert convert("-n", ".").statuses == ["would-convert"]
     assert files() == [".emdm-0123456789abcdef.part", "a.dng"]
     assert not Path("out").exists()
@@ -237,7 +242,7 @@ def test_each_bad_input_gets_one_line_and_the_rest_are_converted(raw, convert, f
     bad = {"empty.nef": b"", "short.dng": whole[: len(whole) // 2], "text.cr2": b"Dear diary,\n" * 99}
     for name, content in bad.items():
         Path(name).write_bytes(content)
-    os.mkfifo("pipe.dng")
+    getattr(os, "mkfifo", Path.touch)(Path("pipe.dng"))
     result = convert(".", "gone.nef", "-o", "out", json_lines=False)
     assert (result.exit_code, result.stdout) == (1, "")
     lines = {line.split(": ")[1]: line for line in result.stderr.splitlines()}

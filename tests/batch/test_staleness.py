@@ -2,12 +2,16 @@
 
 import os
 import shutil
+import time
 from pathlib import Path
 
 import pytest
 
+from emdm import export
 from emdm.batch import stamps
+from emdm.batch.run import conversion
 from emdm.demosaicing import models
+from emdm.system import host
 
 XTRANS = "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"
 XMP = """<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">
@@ -68,25 +72,79 @@ def test_calibration_frames_count_by_their_content_and_are_inputs_that_no_scan_t
     assert "never overwrites" in convert("night/a.dng", "--dark", "night/moved", "-o", str(frame)).stderr
 
 
+def cube(top):
+    return f"LUT_1D_SIZE 2\n0 0 0\n1 1 {top}\n".encode()
+
+
+def model(note):
+    archive = models.load("fast").to_archive()
+    archive.record["trained"] = note
+    return archive.to_bytes()
+
+
+@pytest.fixture(params=["look", "model", "dark", "flat", "another frame", "sidecar"])
+def ingredient(request, raw):
+    """The flags that use a file, and a function that edits it (True) or puts it back, its time too (False)."""
+    raw("a.dng")
+    first, second = (raw(f"frames/{seed}.dng", seed).read_bytes() for seed in (1, 2))
+    Path("frames/2.dng").unlink()
+    flags, name, *contents = {
+        "look": ("--look a.cube", "a.cube", cube(0.9), cube(0.5)),
+        "model": ("-m m.npz", "m.npz", model("once"), model("anew")),
+        "dark": ("--dark frames/1.dng", "frames/1.dng", first, second),
+        "flat": ("--flat frames", "frames/1.dng", first, second),
+        "another frame": ("--dark frames", "frames/2.dng", None, second),
+        "sidecar": ("", "a.xmp", XMP.format(1).encode(), XMP.format(2).encode()),
+    }[request.param]
+
+    def edit(edited):
+        time.sleep(0.02)  # a tick of the file system's clock
+        Path(name).unlink(missing_ok=True)
+        if contents[edited]:
+            Path(name).write_bytes(contents[edited])
+            os.utime(name, (1e9, 1e9))
+
+    edit(False)
+    return ["a.dng", *flags.split()], edit, request.param
+
+
+def test_a_file_that_is_edited_after_planning_is_stamped_as_it_was_used(ingredient, convert, monkeypatch):
+    arguments, edit, _ = ingredient
+    real = conversion.Conversion.prepare
+    with monkeypatch.context() as run:
+        run.setattr(conversion.Conversion, "prepare", lambda *given, **more: (edit(True), real(*given, **more))[1])
+        assert convert(*arguments).statuses == ["converted"]
+    assert convert(*arguments).statuses == ["up-to-date"]
+    edit(False)
+    assert convert(*arguments).statuses == ["converted"]
+
+
+def test_a_file_that_is_edited_while_in_use_fails_the_picture_even_if_put_back(ingredient, convert, monkeypatch):
+    arguments, edit, kind = ingredient
+    read, write = conversion.read_source, export.write
+    monkeypatch.setattr(conversion, "read_source", lambda *given: (edit(True), read(*given))[1])
+    if kind != "another frame":  # one that came and went leaves no trace in those that stay
+        monkeypatch.setattr(export, "write", lambda *given, **more: (write(*given, **more), edit(False)))
+    assert "changed while it was in use; run again" in convert(*arguments).stderr
+    assert not Path("a.tif").exists()
+
+
 def test_the_sources_time_is_kept_without_converting_again(raw, convert):
     raw("a.dng")
-    for time, status in (1_500_000_000_123_000_000, "converted"), (1_600_000_000_000_000_000, "up-to-date"):
-        os.utime("a.dng", ns=(time, time))
+    for then, status in (1_500_000_000_123_000_000, "converted"), (1_600_000_000_000_000_000, "up-to-date"):
+        os.utime("a.dng", ns=(then, then))
         assert convert("a.dng", "--keep-time").statuses == [status]
-        assert Path("a.tif").stat().st_mtime_ns == time
+        assert Path("a.tif").stat().st_mtime_ns == then
     os.utime("a.dng")
     convert("a.dng", "--keep-time", "-n"), convert("a.dng")
-    assert Path("a.tif").stat().st_mtime_ns == time
+    assert Path("a.tif").stat().st_mtime_ns == then
 
 
 def test_a_disk_that_keeps_no_ctime_gets_the_quick_check(raw, convert, monkeypatch):
-    def lstat(path):
-        seconds = {"st_mtime_ns": 1_700_000_000_010_000_000, "st_ctime_ns": 1_700_000_000_010_000_000}
-        return os.stat_result(tuple(os.lstat(path)), seconds)
-
     raw("a.dng")
     convert("a.dng")
     checks = []
-    monkeypatch.setattr(Path, "lstat", lstat)
+    os.utime("a.tif", ns=(then := 1_700_000_000_010_000_000, then))
+    monkeypatch.setattr(host, "change_time", lambda _: then)
     monkeypatch.setattr(stamps, "is_unedited", lambda path, thorough: checks.append(thorough) or True)
     assert (convert("a.dng").statuses, checks) == (["up-to-date"], [False])

@@ -6,6 +6,7 @@ import pytest
 
 from emdm.errors import OutputError
 from emdm.system.atomic import atomic_write, check_writable, clear_leftovers
+from tests.systems import linux_only, needs_links, posix_only
 
 
 def names(folder):
@@ -46,7 +47,7 @@ def test_a_full_disk_that_shows_only_at_the_flush_is_reported(tmp_path, monkeypa
     assert names(tmp_path) == []
 
 
-@pytest.mark.parametrize("call", ["fsync", "posix_fadvise"])
+@pytest.mark.parametrize("call", ["fsync", pytest.param("posix_fadvise", marks=linux_only)])
 @pytest.mark.parametrize("code", [errno.EINVAL, errno.ENOTSUP])
 def test_a_disk_that_cannot_flush_is_written_all_the_same(tmp_path, monkeypatch, call, code):
     asked = threading.Event()
@@ -79,6 +80,7 @@ def test_clearing_takes_dead_runs_files_only(tmp_path):
     assert names(tmp_path) == [".emdm-notes.part", "download.part", "live"]
 
 
+@posix_only
 def test_what_is_not_a_file_is_never_replaced(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(OutputError, match="not a file"):
@@ -86,6 +88,7 @@ def test_what_is_not_a_file_is_never_replaced(tmp_path):
     assert (tmp_path / "pipe").is_fifo()
 
 
+@needs_links
 def test_an_input_is_refused_through_a_link(tmp_path):
     write(tmp_path / "input")
     (tmp_path / "link").symlink_to("input")

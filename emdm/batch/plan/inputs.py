@@ -13,6 +13,8 @@ from emdm.config.policy import Policy
 from emdm.errors import InputError, UsageError
 from emdm.export import format_of
 from emdm.formats.stamp import is_output
+from emdm.system import host
+from emdm.system.files import as_stored, real_path
 from emdm.system.originals import Originals
 
 # Folders of deleted files, old versions and thumbnails. Those whose names start with a dot need no place here.
@@ -37,8 +39,13 @@ def find_inputs(names: Iterable[str], policy: Policy, spool: str | None = None) 
     for name in names:
         if not name:
             raise UsageError("an input's name is empty; is a shell variable not set?")
-        copy = spool if name == STANDARD_INPUT else None
-        for source in _scan(name, is_wanted, excluded, recursive) if is_folder(name) else [Input(name, spool=copy)]:
+        if name == STANDARD_INPUT:
+            sources: Iterable[Input] = [Input(name, spool=spool)]
+        elif is_folder(path := host.reachable(name)):
+            sources = _scan(name, is_wanted, excluded, recursive)
+        else:
+            sources = [Input(as_stored(path))]
+        for source in sources:
             found.setdefault(source.entry, source)
     return list(found.values())
 
@@ -60,8 +67,9 @@ def folded(name: str) -> str:
 
 def _matches(below: Path, globs: Sequence[str]) -> bool:
     """Whether a glob fits the last name of a path below an input folder, or all of it, or is that very text."""
-    texts = {folded(below.name), folded(str(below))} if globs else set()
-    return any(text == glob or fnmatchcase(text, glob) for glob in map(folded, globs) for text in texts)
+    texts = {folded(below.name), folded(below.as_posix())} if globs else set()
+    patterns = (folded(glob).replace(os.sep, "/").removeprefix("./").strip("/") for glob in globs)
+    return any(text == glob or fnmatchcase(text, glob) for glob in patterns for text in texts)
 
 
 def _scan(root: str, is_wanted: Callable[[Path], bool], excluded: Sequence[str], recursive: bool) -> Iterator[Input]:
@@ -69,27 +77,27 @@ def _scan(root: str, is_wanted: Callable[[Path], bool], excluded: Sequence[str],
     waiting, seen = deque([Path()]), set()
     while waiting:
         subfolder = waiting.popleft()
-        folder = Path(root, subfolder)
-        if (real := Path(os.path.realpath(folder))) in seen:
+        folder = Path(host.reachable(str(Path(root, subfolder))))
+        if (real := real_path(folder)) in seen:
             continue
         seen.add(real)
         try:
             with os.scandir(folder) as listing:
-                names = sorted(entry.name for entry in listing if not entry.name.startswith("."))
+                names = sorted(entry.name for entry in listing if not host.is_hidden(entry))
         except OSError as error:
             yield Input(str(folder), error=InputError(f"cannot list this folder: {error.strerror}", folder))
             continue
         inner = []
         for name in names:
-            path, below = folder / name, subfolder / name
+            path, below = Path(host.reachable(str(folder / name))), subfolder / name
             if _matches(below, excluded):
                 continue
             if not is_folder(path):
                 if is_wanted(path):
-                    yield Input(str(path), str(subfolder))
+                    yield Input(str(path), subfolder.as_posix())
             elif recursive and not _matches(Path(name), CLUTTER):
-                if not path.is_symlink():
+                if (target := real_path(path)) == real / name:  # neither a link nor a junction
                     inner.append(below)
-                elif not real.is_relative_to(path.resolve()):  # a link upward would lead out of the root
+                elif not real.is_relative_to(target):  # a link upward would lead out of the root
                     waiting.append(below)
         waiting.extendleft(reversed(inner))

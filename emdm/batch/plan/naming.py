@@ -19,6 +19,7 @@ from emdm.batch.digests import Source, origin_digest
 from emdm.batch.plan.inputs import folded
 from emdm.batch.stamps import Stamp
 from emdm.capture.extensions import extension_of
+from emdm.system import host
 
 _NUMBERED = re.compile(r"(.*-[0-9a-f]{6})-\d+(\.\w+)", re.DOTALL)
 
@@ -66,7 +67,8 @@ def stem_of(path: Path) -> str:
 
 
 def assign_names(wishes: Sequence[Wish]) -> None:
-    stamp_of, numbered = cache(lambda folder, name: Stamp.of(folder / name)), cache(_numbered)
+    stamp_of = cache(lambda folder, name: Stamp.of(Path(host.reachable(str(folder / name)))))
+    numbered = cache(lambda folder: _numbered(host.reachable(str(folder))))
     # An input that wants its own name leaves it to no other input: a.CR2 beside a.dng becomes a-CR2.dng.
     granted = {wish.key(wish.entry.name) for wish in wishes if wish.wants_its_own}
 
@@ -107,7 +109,7 @@ def assign_names(wishes: Sequence[Wish]) -> None:
                 grant(wish, name)
 
 
-def _numbered(folder: Path) -> dict[str, list[str]]:
+def _numbered(folder: str) -> dict[str, list[str]]:
     """A folder's numbered names, by the name that they follow. The numbers may have gaps."""
     found = defaultdict(list)
     with suppress(OSError, ValueError):

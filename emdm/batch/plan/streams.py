@@ -13,6 +13,7 @@ from typing import BinaryIO
 from emdm.batch.job import STANDARD_INPUT
 from emdm.config.values import wide_encoding
 from emdm.errors import InputError, UsageError
+from emdm.system import host
 
 _LONGEST_NAME = 4096
 
@@ -24,7 +25,7 @@ def read_list(path: str) -> list[str]:
     except OSError as error:
         raise UsageError(f"cannot read this list of inputs: {str(error.strerror).lower()}", path) from None
     wide = wide_encoding(data)  # as PowerShell writes
-    text = data.decode(wide, "replace") if wide else os.fsdecode(data.removeprefix(codecs.BOM_UTF8))
+    text = data.decode(wide, "replace") if wide else host.decoded_names(data.removeprefix(codecs.BOM_UTF8))
     if "\0" in text:
         names = text.rstrip("\r\n").split("\0") if text.rstrip("\r\n").endswith("\0") else text.split("\0")
     else:
@@ -49,7 +50,7 @@ def spooled(names: Sequence[str]) -> Iterator[str | None]:
         return
     from tempfile import TemporaryDirectory
 
-    with TemporaryDirectory(prefix="emdm-") as folder:
+    with TemporaryDirectory(prefix="emdm-", ignore_cleanup_errors=True) as folder:
         try:
             with (spool := Path(folder, "stdin")).open("wb") as file:
                 shutil.copyfileobj(_standard_input("the input -"), file)

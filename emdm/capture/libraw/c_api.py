@@ -10,6 +10,7 @@ from pathlib import Path
 import rawpy
 
 from emdm.capture.libraw import UnsupportedError, complaints_dropped
+from emdm.system import host
 
 
 class Start(ctypes.Structure):
@@ -87,7 +88,7 @@ def opened(path: str) -> Iterator[ctypes.c_void_p]:
         with complaints_dropped():
             if (
                 api.libraw_open_wfile(handle, path)
-                if os.name == "nt"
+                if hasattr(api, "libraw_open_wfile")
                 else api.libraw_open_file(handle, os.fsencode(path))
             ):
                 raise UnsupportedError("not a RAW file that LibRaw can read")
@@ -120,4 +121,6 @@ def library() -> ctypes.CDLL:
         getattr(api, f"libraw_get_{name}").restype = ctypes.c_float
     for name, structure in ("iparams", Identity), ("imgother", Shot), ("lensinfo", Lens):
         getattr(api, f"libraw_get_{name}").restype = ctypes.POINTER(structure)
+    if set_threads := getattr(api, "omp_set_num_threads", None):
+        host.after_fork(lambda: set_threads(1))  # GNU OpenMP would wait for ever on threads that the child lacks
     return api

@@ -13,6 +13,7 @@ from astropy.io import fits
 import emdm
 from emdm.batch.plan.streams import read_list
 from emdm.formats.stamp import read_stamp
+from tests.systems import linux_only
 
 
 def found(convert, *arguments, **options):
@@ -99,6 +100,7 @@ def test_a_list_means_the_same_however_it_was_saved(content):
     assert read_list("list") == ["é 1.dng", "#2.dng"]
 
 
+@linux_only
 def test_a_list_holds_any_name_and_may_be_empty(raw, convert):
     names = [str(raw(name)) for name in (" a.dng", "b\nc.dng", os.fsdecode(b"caf\xe9.dng"))]
     assert found(convert, "--files-from", "-", input=os.fsencode("\0".join(names))) == names

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.systems import needs_links
+
 
 def outputs(result):
     return {name: row["output"] for name, row in result.rows.items()}
@@ -26,6 +28,7 @@ def test_a_scan_takes_bare_mosaics_when_a_pattern_is_given(convert):
     assert outputs(convert(".", "--pattern", "rggb")) == {"frame.npy": "frame.tif"}
 
 
+@needs_links
 def test_links_neither_trap_a_scan_nor_lead_it_out(raw, convert):
     raw("in/real/a.dng"), raw("elsewhere/b.dng"), raw("private/c.dng")
     links = {"in/alias": "real", "in/real/up": "..", "in/out": "..", "in/self": "self", "in/more": "../elsewhere"}

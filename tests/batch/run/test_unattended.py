@@ -1,17 +1,13 @@
 """The real command, in real processes, under what happens to a job that nobody watches."""
 
-import fcntl
 import gc
 import json
 import os
-import pty
 import re
-import resource
 import shutil
 import signal
 import struct
 import sys
-import termios
 import weakref
 from contextlib import suppress
 from pathlib import Path
@@ -21,6 +17,7 @@ import tifffile
 
 from emdm import pipeline
 from tests.needs import missing, need
+from tests.systems import linux_only, posix_only
 
 ROOT = Path(__file__).parents[3]
 
@@ -42,6 +39,16 @@ def test_after_kill_9_outputs_are_whole_and_the_next_run_finishes(raw, processes
     assert files("out") == ["a.tif", "b-stall.tif", "c.tif"]
 
 
+def test_ctrl_c_is_heard_from_any_thread(raw, processes, files):
+    raw("stall.dng"), raw("then.dng")
+    processes.close_gate()
+    (processes.gate.parent / "ctrl-c").touch()
+    heeding = "import signal, emdm.cli; signal.signal(signal.SIGINT, signal.SIG_DFL); emdm.cli.main()"
+    result = processes.finish(processes.start(sys.executable, "-c", heeding, "convert", ".", "-o", "out"))
+    assert (result.returncode, result.stderr, files("out")) == (130, "emdm: interrupted\n", [])
+
+
+@posix_only
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_waits_for_no_thread_and_leaves_nothing(raw, processes, files, stop):
     raw("stall.dng"), raw("then.dng")
@@ -66,7 +73,10 @@ def test_two_runs_that_write_one_file_at_once_both_end_well(raw, processes, file
     assert all(map(is_whole, Path("out").iterdir()))
 
 
+@posix_only
 def test_a_write_that_runs_out_of_room_keeps_the_old_output(raw, convert, files):
+    import resource
+
     raw("a.dng")
     convert(".")
     old, limits = Path("a.tif").read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -80,6 +90,7 @@ def test_a_write_that_runs_out_of_room_keeps_the_old_output(raw, convert, files)
     assert convert(".", "--exposure", "1").statuses == ["converted"]
 
 
+@posix_only
 def test_a_read_only_folder_is_reported(raw, processes, convert):
     raw("a.dng")
     Path("out").mkdir(mode=0o555)
@@ -104,6 +115,7 @@ def test_a_closed_pipe_is_one_line(raw, processes, flags):
     assert re.fullmatch("emdm: .*standard output: .*the pipe was closed.*\n", result.stderr)
 
 
+@linux_only
 def test_cron_gets_silence_and_any_name_works(raw, processes, files):
     stems = ["with space", "été", "-dash", "new\nline", os.fsdecode(b"caf\xe9")]
     for stem in stems:
@@ -138,6 +150,10 @@ def test_a_plain_conversion_does_not_start_numba(raw, processes):
 
 
 def on_terminal(processes, *arguments):
+    import fcntl
+    import pty
+    import termios
+
     screen, terminal = pty.openpty()
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     run = processes.emdm(*arguments, stderr=terminal)
@@ -150,6 +166,7 @@ def on_terminal(processes, *arguments):
     return shown.decode()
 
 
+@posix_only
 def test_a_terminal_gets_a_bar_with_the_time_left(raw, processes):
     raw("a.dng"), raw("b.dng")
     assert re.search(r"1/2 files, \d+:\d+ left.*emdm: 2 converted", on_terminal(processes, "convert", "."), re.DOTALL)
@@ -190,6 +207,7 @@ def test_only_a_few_files_pixels_are_ever_in_memory(raw, convert, monkeypatch):
     assert max(alive) <= 5  # two mosaics with their pictures, and the picture before them, still being written
 
 
+@posix_only
 def test_the_manuals_makefile_works_in_parallel_and_then_rests(raw, processes, files):
     need("make")
     raw("originals/a.dng"), raw("originals/b.NEF")

@@ -50,6 +50,10 @@ class ModelError(EmdmError):
     """A model is missing, damaged, too new, or made for another filter family."""
 
 
+class EmdmWarning(UserWarning):
+    """Something is amiss with the installation, and not with any one file."""
+
+
 def import_extra(module: str, extra: str, purpose: str, path: PathLike | None = None) -> ModuleType:
     """Import a library that only an extra installs, or say how to get it."""
     try:

@@ -11,12 +11,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from emdm.batch.digests import SettingsDigests, Source
+from emdm.batch.digests import RecipeDigests, SettingsDigests, Source
 from emdm.batch.stamps import own_stamp
 from emdm.config.recipe import Recipe
 from emdm.config.rules import Facts
 from emdm.errors import EmdmError, InputError
+from emdm.system import host
 from emdm.system.atomic import check_writable, is_stream
+from emdm.system.files import real_path
 from emdm.system.originals import Originals
 
 STANDARD_INPUT = STANDARD_OUTPUT = "-"
@@ -42,7 +44,7 @@ class Input:
 
 def entry_of(path: Path) -> Path:
     """One spelling for a name in a folder, however the folder was reached. The name itself may be a link."""
-    return Path(os.path.realpath(path.parent), path.name)
+    return real_path(path.parent) / path.name
 
 
 @dataclass
@@ -92,7 +94,8 @@ class Job:
     report: Report
     recipe: Recipe
     source: Source
-    settings: SettingsDigests
+    digests: RecipeDigests
+    settings: SettingsDigests  # as they were when it was planned
     originals: Originals  # all that the run reads
     origin: bytes = b""
     target: str = ""
@@ -107,7 +110,7 @@ class Job:
         """Settle the job at once if its output is up to date, is somebody else's, or cannot be written."""
         with self.report.recording():
             target = Path(self.target)
-            self.originals.guard("/dev/stdout" if self.target == STANDARD_OUTPUT else self.target)
+            self.originals.guard(host.standard_output() if self.target == STANDARD_OUTPUT else self.target)
             stamp = None if self.named or self.recipe.force else own_stamp(target, thorough=False)
             if stamp and stamp.settings in self.settings.values() and stamp.has_source(self.source):
                 self.report.status = "up-to-date"

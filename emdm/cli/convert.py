@@ -37,16 +37,13 @@ def command(inputs: tuple[str, ...], **flags: Any) -> None:
       emdm convert photo.NEF -o photo.tif
     """
     from emdm.batch.decoder import SpawnedDecoder
-
-    decoder = click.get_current_context().with_resource(SpawnedDecoder())
-    decoder.start()  # it gets ready while this process goes on importing
-
     from emdm.batch.plan import planned
     from emdm.batch.run.local import run_here
     from emdm.cli.reporter import Reporter
     from emdm.config.policy import Policy
     from emdm.system.process import with_flat_memory
 
+    decoder = click.get_current_context().with_resource(SpawnedDecoder())
     policy = Policy.load(given(flags))
     if not (inputs or policy.get("files-from")):
         raise click.UsageError("Missing argument 'INPUT...'.")

@@ -71,7 +71,7 @@ def command(
     from emdm.quality.pictures import find_pictures, read_picture
 
     sources = find_pictures(pictures)
-    into_folder = output != "-" and (output.endswith(os.sep) or Path(output).is_dir() or not Path(output).suffix)
+    into_folder = output != "-" and (output.endswith(("/", os.sep)) or Path(output).is_dir() or not Path(output).suffix)
     targets = _names_in(Path(output), sources) if into_folder else [_only_name(output, sources)]
     originals = Originals(sources)
 

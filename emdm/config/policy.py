@@ -7,7 +7,7 @@ from typing import Any
 
 from emdm.config import values
 from emdm.config.assets import Asset, resolved
-from emdm.config.options import Options
+from emdm.config.options import OPTIONS, Options
 from emdm.config.recipe import Recipe
 from emdm.config.rules import Config, Rule
 
@@ -45,9 +45,7 @@ class Policy:
 
     def files(self) -> list[Path]:
         """All that the options have emdm read, inputs apart."""
-        assets = [
-            file for asset in self.named("dark", "flat", "look") if isinstance(asset, Asset) for file in asset.files
-        ]
+        assets = [file for value in self.named(*OPTIONS) if isinstance(value, Asset) for file in value.files]
         others = [self.config.path, *self.named("files-from"), *(choice.model for choice in self.named("model"))]
         return assets + [Path(path) for path in others if isinstance(path, str | Path)]
 

@@ -4,6 +4,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from threading import Lock
 from typing import NamedTuple
 
 import imagecodecs
@@ -37,12 +38,15 @@ class Store:
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._seeking = Lock()
         self.entries: list[Entry] = []
 
     def add(self, patch: Patch, source: int, processed: bool) -> None:
         try:
-            self._file.write(patch.tobytes())
-            self._file.flush()
+            with self._seeking:
+                self._file.seek(0, os.SEEK_END)
+                self._file.write(patch.tobytes())
+                self._file.flush()
         except OSError as error:
             raise InputError(
                 f"{error.strerror}; set TMPDIR to a folder with 500 MB free", tempfile.gettempdir()
@@ -52,7 +56,9 @@ class Store:
         self.entries.append(Entry(len(self.entries), source, detail, processed))
 
     def __getitem__(self, entry: Entry) -> Patch:
-        data = os.pread(self._file.fileno(), self.SIZE, entry.place * self.SIZE)
+        with self._seeking:
+            self._file.seek(entry.place * self.SIZE)
+            data = self._file.read(self.SIZE)
         return np.frombuffer(data, np.uint16).reshape(3, PATCH, PATCH)
 
     def __enter__(self) -> None:

@@ -1,6 +1,5 @@
 """Deciding, before anything is written, what is to happen to every input."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -20,7 +19,9 @@ from emdm.config.policy import Policy
 from emdm.config.rules import Facts
 from emdm.errors import EmdmError, UsageError
 from emdm.export import FORMATS, format_of
+from emdm.system import host
 from emdm.system.atomic import clear_leftovers, explained, set_modified
+from emdm.system.files import real_path
 from emdm.system.originals import Originals
 
 
@@ -51,7 +52,10 @@ def planned(arguments: Sequence[str], policy: Policy, decoder: Decoder) -> Itera
             _name_file(jobs, file)
         else:
             _name_targets(jobs, decoder)
-        yield _settled(list(jobs.values()), policy, decoder)
+        plan = _settled(list(jobs.values()), policy, decoder)
+        if plan.jobs and not policy.get("scheduler"):
+            decoder.start()
+        yield plan
 
 
 def _jobs(inputs: Sequence[Input], policy: Policy, spool: str | None, decoder: Decoder) -> dict[Input, Job]:
@@ -66,21 +70,24 @@ def _jobs(inputs: Sequence[Input], policy: Policy, spool: str | None, decoder: D
         recipe = policy.recipe(policy.config.rule_for(report.facts) if report.facts else None)
         if not is_excluded(source, recipe.exclude):
             report.model, path = recipe.model.spelling, Path(source.file)
-            jobs[source] = Job(report, recipe, Source(path), digests(recipe).of(path, sidecars[source]), originals)
+            settings = digests(recipe).of(path, sidecars[source])
+            jobs[source] = Job(report, recipe, Source(path), digests(recipe), settings, originals)
     return jobs
 
 
 def _name_file(jobs: dict[Input, Job], file: str) -> None:
+    target = file if file == STANDARD_OUTPUT else host.reachable(file)
     for source, job in jobs.items():
-        job.target, job.named, job.origin = file, True, origin_digest(source.entry, entry_of(Path(file)).parent)
+        job.target, job.named, job.origin = target, True, origin_digest(source.entry, entry_of(Path(file)).parent)
 
 
 def _name_targets(jobs: dict[Input, Job], decoder: Decoder) -> None:
     _learn([job for job in jobs.values() if job.recipe.name and job.recipe.name.needs_header], decoder)
-    real, wishes = cache(lambda folder: Path(os.path.realpath(folder))), []
+    real, wishes = cache(real_path), []
     for source, job in jobs.items():
         if not job.report.status:
-            path, extension = _wanted(source, job), FORMATS[job.recipe.encoding.format].extension
+            path = Path(host.reachable(str(_wanted(source, job))))
+            extension = FORMATS[job.recipe.encoding.format].extension
             taken = cache(partial(_time_digest, job, decoder))
             wishes.append((job, path, Wish(source.entry, job.source, taken, real(path.parent), path.name, extension)))
     assign_names([wish for *_, wish in wishes])

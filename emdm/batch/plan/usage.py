@@ -31,7 +31,7 @@ def input_names(arguments: Sequence[str], policy: Policy) -> list[str]:
 def output_file(names: Sequence[str], policy: Policy) -> str | None:
     """The value of -o if it means one file or stream, and not a folder."""
     output: str | None = policy.flags.get("output")
-    if output is None or (output != STANDARD_OUTPUT and (output.endswith("/") or is_folder(output))):
+    if output is None or (output != STANDARD_OUTPUT and (output.endswith(("/", os.sep)) or is_folder(output))):
         return None
     path, single = Path(output), len(names) == 1 and not is_folder(names[0])
     stream = output == STANDARD_OUTPUT or is_stream(path)

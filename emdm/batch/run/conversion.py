@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 from emdm import export
 from emdm.batch.decoder import Decoder
-from emdm.batch.digests import time_digest
+from emdm.batch.digests import Ingredients, time_digest
 from emdm.batch.job import STANDARD_OUTPUT, Job, Report
 from emdm.batch.reading import check_unchanged, read_source
 from emdm.batch.stamps import Stamp, own_stamp
@@ -27,6 +27,7 @@ from emdm.system.atomic import atomic_write, explained
 class Conversion:
     """Each stage lets go of what it took over, so that no pixels outlive their use."""
 
+    _ingredients: Ingredients
     _stamp: Stamp
     _threads: int
     _picture: Picture | None = None
@@ -66,6 +67,7 @@ class Conversion:
                 with self._opened() as file:
                     export.write(picture, file, self.recipe.encoding, str(self._stamp), jobs=self._threads)
                     check_unchanged(self.report.file, self._stamp.state)
+                    self._ingredients.check_unchanged()
                 self.report.status = "converted"
         return self.report
 
@@ -76,12 +78,13 @@ class Conversion:
         return self.write()
 
     def _read(self, decoder: Decoder, meanwhile: Callable[[], object] | None) -> Capture:
+        self._ingredients = Ingredients(self.job.digests, self.job.source.path)
         capture, state, content, samples = decoder.call(
             read_source, self.report.file, self.recipe.overrides, meanwhile=meanwhile
         )
         file = capture.metadata
         self.report.facts = facts = Facts.of(file)
-        settings = self.job.settings[file.pattern.family if file.pattern and file.layout == "mosaic" else None]
+        settings = self._ingredients.settings[file.pattern.family if file.pattern and file.layout == "mosaic" else None]
         self._stamp = Stamp(self.job.origin, state, content, settings, time_digest(facts.taken), samples)
         self.job.recognise(samples)
         return capture

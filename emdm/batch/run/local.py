@@ -12,6 +12,7 @@ from emdm.batch.decoder import SpawnedDecoder
 from emdm.batch.job import Job, Report
 from emdm.batch.run.conversion import Conversion
 from emdm.config.recipe import Recipe
+from emdm.system.process import awaited
 
 Item = TypeVar("Item")
 
@@ -32,7 +33,7 @@ def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Ite
         conversion.render()
         return written
 
-    return (written.result() for written in _one_ahead(map(rendered, _one_ahead(map(prepared, jobs)))))
+    return (awaited(written) for written in _one_ahead(map(rendered, _one_ahead(map(prepared, jobs)))))
 
 
 def _warm_up(recipe: Recipe, watched: bool) -> None:
@@ -51,7 +52,7 @@ def _one_ahead(stream: Iterator[Item]) -> Iterator[Item]:
     thread = ThreadPoolExecutor(1)
     try:
         coming = thread.submit(next, stream, None)
-        while item := coming.result():
+        while item := awaited(coming):
             coming = thread.submit(next, stream, None)
             yield item
     finally:

@@ -17,6 +17,7 @@ from emdm.graph import Floats, Window
 from emdm.sensor.calibration.median import median
 from emdm.sensor.frames import FrameReader, list_frames
 from emdm.sensor.samples import Sensor
+from emdm.system.files import version
 
 Kind = Literal["dark", "flat"]
 
@@ -41,7 +42,7 @@ def master(picture: Capture, kind: Kind, path: str, reader: FrameReader) -> Mast
     """The one that fits this picture. An error names both files."""
     metadata, frames = picture.metadata, list_frames(path)
     units = metadata.bare, picture.white if metadata.bare else _bits(picture)  # all that `_unit` goes by
-    key = kind, tuple(map(_version, frames)), reader.overrides, _form(metadata), units
+    key = kind, tuple(map(version, frames)), reader.overrides, _form(metadata), units
     with _combining:
         if (found := _masters.pop(key, None)) is None:
             try:
@@ -66,13 +67,6 @@ def conditions(metadata: Metadata) -> dict[str, float]:
             with suppress(ValueError):
                 found["gain" if match[1] == "GAIN" else "exposure time"] = float(match[2].replace("D", "E"))
     return {name: value for name, value in found.items() if value is not None}
-
-
-def _version(path: Path) -> object:
-    with suppress(OSError):  # reading it will say what is wrong
-        status = path.stat()
-        return path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    return path
 
 
 def _form(metadata: Metadata) -> str:

@@ -39,13 +39,11 @@ def inspect(path: PathLike, overrides: Overrides | None = None) -> Metadata:
     """What a file says of itself. No pixel is decoded."""
     overrides = overrides or Overrides()
     with _opened(path, overrides) as (metadata, _):
-        return _overridden(_with_lens(metadata), overrides)
+        return _overridden(_described(metadata), overrides)
 
 
 def read(path: PathLike, overrides: Overrides | None = None) -> Capture:
     """A file's samples and all that is known about them."""
-    from emdm.capture.annotations import annotated
-
     overrides = overrides or Overrides()
     with _opened(path, overrides) as (metadata, decode):
         _check_header(_overridden(metadata, overrides), overrides.max_megapixels)
@@ -53,7 +51,7 @@ def read(path: PathLike, overrides: Overrides | None = None) -> Capture:
         _check_pixels(capture, overrides.may_be_black)
         if overrides.black is not None and capture.metadata.layout != "other":
             capture = replace(capture, black_by_row=None, black_by_column=None)
-        return replace(capture, metadata=_overridden(annotated(_with_lens(capture.metadata)), overrides))
+        return replace(capture, metadata=_overridden(_described(capture.metadata), overrides))
 
 
 @contextmanager
@@ -111,21 +109,26 @@ def _open(file: BinaryIO, path: str, length: int, overrides: Overrides) -> Opene
 
 def _open_tiff(file: BinaryIO, path: str, overrides: Overrides) -> Opened:
     """DNG and most makers' formats are TIFFs too. LibRaw would take a grey picture for a mosaic of its own choosing."""
-    from emdm.capture import bare, dng
+    from emdm.capture import bare, dng, scan
     from emdm.capture.libraw import camera
     from emdm.formats import exif, tiff
 
     first, extension = tiff.first_directory(file), extension_of(path)
     if dng.VERSION in first:
         return dng.open_dng(first, path, Pattern.parse(overrides.pattern) if overrides.pattern else None)
+    if extension in RAW_EXTENSIONS and (scanned := scan.find(first)):
+        return scan.open_scan(first, scanned, path)
     from_camera = extension not in BARE_EXTENSIONS and exif.MAKE in first and first.integer(tiff.PHOTOMETRIC) != _GRAY
     if extension in RAW_EXTENSIONS or ((from_camera or not bare.is_one_plane(first)) and camera.holds_mosaic(path)):
         return camera.open_raw(file, path)
     return bare.open_tiff(first, path)
 
 
-def _with_lens(metadata: Metadata) -> Metadata:
-    return replace(metadata, lens=exif_lens.lens(metadata.exif), exposure_bias=exif_lens.exposure_bias(metadata.exif))
+def _described(metadata: Metadata) -> Metadata:
+    from emdm.capture.annotations import annotated
+
+    exif = metadata.exif
+    return annotated(replace(metadata, lens=exif_lens.lens(exif), exposure_bias=exif_lens.exposure_bias(exif)))
 
 
 def _overridden(metadata: Metadata, overrides: Overrides) -> Metadata:
@@ -164,7 +167,11 @@ def _check_header(metadata: Metadata, max_megapixels: float) -> None:
 
 def _check_pixels(capture: Capture, may_be_black: bool) -> None:
     """Decoders give zeros for what is missing, and so does a copy that reserved its space but did not finish."""
+    import numpy as np
+
     pixels = capture.pixels[capture.metadata.window]
+    if pixels.dtype.kind == "f" and not any(np.isfinite(row).any() for row in pixels):
+        raise InputError("none of its samples is a finite number")
     if pixels[-_BLANK_ROWS:].any():
         return
     if not (may_be_black or capture.pixels.any()):

@@ -31,9 +31,10 @@ class Picture:
     space: ColorSpace | None  # None: the sensor's own colours, which no profile describes
     curve: Curve  # the curve that the pixels are on: the space's own, or LINEAR
     balance: Triple = (1.0, 1.0, 1.0)  # the white balance that was chosen, with green = 1
-    headroom: float = 0.0  # the stops by which a linear DNG's levels were scaled down, to make room for highlights
+    headroom: float = 0.0  # the stops by which a linear DNG's white lies below that, to make room for highlights
     model: str | None = None  # as the user spelled it; "libraw"; or None when there was nothing to demosaic
     notes: tuple[str, ...] = ()  # what was assumed or corrected, for -v
     warnings: tuple[str, ...] = ()
     unapplied: tuple[LensOpcode, ...] = ()  # the source's lens opcodes that are left to an editor
-    wait: Callable[[int], None] = lambda rows: None  # returns once that many rows of `pixels` are rendered
+    hdr: NDArray | None = None  # for a screen that passes white: like `pixels`, but linear float16, with white at 1
+    wait: Callable[[int], None] = lambda rows: None  # returns once that many rows of both are rendered

@@ -40,6 +40,23 @@ class Curve:
         return np.copysign(np.where(size * self.slope < self.knee, size * self.slope, power), light)
 
 
+class PerceptualQuantizer(Curve):
+    """PQ, of SMPTE ST 2084. Light of 1 is an ordinary picture's white, at the luminance that BT.2408 gives it."""
+
+    WHITE, PEAK = 203.0, 10000.0  # cd/m²
+    _M1, _M2, _C1, _C2, _C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128
+
+    def decode(self, code: ArrayLike) -> NDArray:
+        root = np.power(code, 1 / self._M2)
+        share = (np.maximum(root - self._C1, 0) / (self._C2 - self._C3 * root)) ** (1 / self._M1)
+        return share * self.PEAK / self.WHITE
+
+    def encode(self, light: ArrayLike) -> NDArray:
+        root = np.clip(np.multiply(light, self.WHITE / self.PEAK), 0, 1) ** self._M1
+        return ((self._C1 + self._C2 * root) / (1 + self._C3 * root)) ** self._M2
+
+
+PQ = PerceptualQuantizer(0.0)  # it has no gamma
 LINEAR = Curve(1.0)
 SRGB_CURVE = Curve(2.4, 0.055, 12.92, 0.04045)
 

@@ -7,8 +7,9 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from yaml import Node
+from yaml import Node, SequenceNode
 
+from emdm.capture.extensions import BARE_EXTENSIONS, FITS_EXTENSIONS, RAW_EXTENSIONS, extension_of
 from emdm.config import document, values
 from emdm.config.assets import resolved
 from emdm.config.document import MistakeError
@@ -18,8 +19,9 @@ from emdm.config.rules import ILLUMINANTS, Config, Range, Rule
 from emdm.errors import UsageError
 
 SECTIONS = ("defaults", "rules")
-CONDITIONS = ("camera", "illuminant", "iso")
+CONDITIONS = ("camera", "illuminant", "iso", "rating", "name", "lens")  # the last two are options as well
 _LISTS = ("white-balance", "noise", "size", "resize")  # these may be written as YAML lists
+_INPUT_EXTENSIONS = RAW_EXTENSIONS | FITS_EXTENSIONS | BARE_EXTENSIONS
 _DEFAULTS = [name for name in OPTIONS if name != "config"]
 _CHOICES = [name for name, option in OPTIONS.items() if not option.per_run]
 
@@ -52,15 +54,25 @@ def _rule(number: int, node: Node, folder: Path, defaults: Options) -> Rule:
     if not entries:
         raise MistakeError(node, "this rule is empty, and would hide every rule below it")
     conditions: dict[str, Any] = {}
-    readers = (("cameras", _cameras), ("illuminants", _illuminants), ("iso", _range))
-    for name, (field, read) in zip(CONDITIONS, readers, strict=True):
-        if name in entries:
+    fields = "cameras", "illuminants", "iso", "rating", "names", "lenses"
+    readers = _globs, _illuminants, _range, _stars, _globs, _globs
+    for name, field, read in zip(CONDITIONS, fields, readers, strict=True):
+        if name in entries and _is_condition(name, entries[name][1]):
             key, value = entries.pop(name)
             with _blaming(key):
                 conditions[field] = read(document.texts(value))
-    return Rule(
-        number, document.line_of(node), _options(entries, [*CONDITIONS, *_CHOICES], folder, defaults), **conditions
-    )
+    options = _options(entries, [*dict.fromkeys([*CONDITIONS, *_CHOICES])], folder, defaults)
+    return Rule(number, document.line_of(node), options, **conditions)
+
+
+def _is_condition(name: str, node: Node) -> bool:
+    """Unlike a template, a file's name has a wildcard or an extension; unlike a mode, a lens has one or a number."""
+    if name not in OPTIONS or isinstance(node, SequenceNode):
+        return True
+    text = str(node.value)
+    if name == "lens":
+        return bool(re.search(r"[*?[\d]", text))
+    return "{" not in text and (bool(re.search(r"[*?[]", text)) or extension_of(text) in _INPUT_EXTENSIONS)
 
 
 def _options(entries: dict[str, tuple[Node, Node]], valid: list[str], folder: Path, below: Options) -> Options:
@@ -99,7 +111,7 @@ def _misplaced(name: str) -> str | None:
     return f"{name} holds for a whole run, not for one file; move it to defaults" if name in OPTIONS else None
 
 
-def _cameras(globs: list[str]) -> tuple[str, ...]:
+def _globs(globs: list[str]) -> tuple[str, ...]:
     if not all(map(str.strip, globs)):
         raise UsageError('give a name or a glob, such as "nikon*d1"')
     return tuple(globs)
@@ -112,6 +124,14 @@ def _illuminants(words: list[str]) -> tuple[Range, ...]:
             raise UsageError("give a range of kelvin, such as [2500, 3500]")
         return ((low, high),)
     return tuple(ILLUMINANTS[values.choice("illuminant", ILLUMINANTS)(word)] for word in words)
+
+
+def _stars(ends: list[str]) -> Range:
+    ends = re.split(r"(?<=\d) *[-–]", ends[0]) if len(ends) == 1 else ends
+    limits = [values.number(end, -1, 5) for end in ends]
+    if len(limits) > 2 or limits[0] > limits[-1]:
+        raise UsageError("give one number or [lowest, highest], such as [3, 5]; a rejected photograph has -1")
+    return limits[0], limits[-1]
 
 
 def _range(ends: list[str]) -> Range:

@@ -1,7 +1,9 @@
-"""Rules that choose options by camera, illuminant and ISO."""
+"""Rules that choose options by what a file says of itself."""
 
 from __future__ import annotations
 
+import os
+import unicodedata
 from dataclasses import dataclass, field
 from datetime import datetime
 from fnmatch import fnmatchcase
@@ -36,13 +38,18 @@ class Facts:
     temperature: float | None = None
     layout: str = "mosaic"
     taken: datetime | None = None
+    lens: str | None = None
+    rating: float = 0
+    path: str = ""
 
     @classmethod
     def of(cls, file: Metadata) -> Facts:
+        from emdm.capture.annotations.rating import rating
+
         iso, temperature = (float(value) if value else None for value in (file.iso, file.temperature))
-        return cls(
-            file.camera, file.make, file.model, iso, temperature, file.layout, time_taken(file.exif, file.fits_header)
-        )
+        taken, path = time_taken(file.exif, file.fits_header), Path(os.path.abspath(file.path)).as_posix()  # noqa: PTH100
+        camera = file.camera, file.make, file.model
+        return cls(*camera, iso, temperature, file.layout, taken, file.lens.name, rating(file.xmp), path)
 
     @property
     def illuminant(self) -> str | None:
@@ -57,6 +64,15 @@ class Facts:
         names = [f"{self.make or ''} {self.model or ''}", self.camera] if self.camera else []
         return _plain(glob) == _plain(self.model) or any(fnmatchcase(_plain(name), _plain(glob)) for name in names)
 
+    def is_lens(self, glob: str) -> bool:
+        return bool(self.lens) and _fits(self.lens, glob)
+
+    def is_named(self, glob: str) -> bool:
+        """Whether the glob fits the file's name or, if it has slashes, the end of its path."""
+        steps = self.path.split("/")
+        ends = range(len(steps)) if "/" in glob else [-1]
+        return any(_fits("/".join(steps[first:]), glob.removeprefix("./")) for first in ends)
+
 
 @dataclass(frozen=True, eq=False)
 class Rule:
@@ -66,12 +82,18 @@ class Rule:
     cameras: tuple[str, ...] = ()  # any one of these globs
     illuminants: tuple[Range, ...] = ()  # any one of these ranges of kelvin
     iso: Range | None = None
+    names: tuple[str, ...] = ()
+    lenses: tuple[str, ...] = ()
+    rating: Range | None = None
 
     def holds(self, facts: Facts) -> bool:
         return (
             (not self.cameras or any(map(facts.is_camera, self.cameras)))
             and (not self.illuminants or any(_within(facts.temperature, kelvin) for kelvin in self.illuminants))
             and (not self.iso or _within(facts.iso, self.iso))
+            and (not self.names or any(map(facts.is_named, self.names)))
+            and (not self.lenses or any(map(facts.is_lens, self.lenses)))
+            and (not self.rating or _within(facts.rating, self.rating))
         )
 
 
@@ -89,5 +111,10 @@ def _within(value: float | None, limits: Range) -> bool:
     return value is not None and limits[0] <= value <= limits[1]
 
 
+def _fits(name: str | None, glob: str) -> bool:
+    """A name may have brackets of its own."""
+    return _plain(name) == _plain(glob) or fnmatchcase(_plain(name), _plain(glob))
+
+
 def _plain(name: str | None) -> str:
-    return " ".join((name or "").casefold().split())
+    return " ".join(unicodedata.normalize("NFC", name or "").casefold().split())

@@ -10,7 +10,7 @@ import imagecodecs
 import numpy as np
 
 from emdm.capture.picture import Picture
-from emdm.color.spaces import LINEAR
+from emdm.color.spaces import LINEAR, PQ
 from emdm.export import colors, exif
 from emdm.export.bands import bands
 from emdm.export.formats import Encoding
@@ -23,13 +23,17 @@ _LOSSLESS = 100
 _PICTURE, _EXIF, _XMP = 1, 2, 3  # the items' numbers
 _ITEM_TYPES = {_PICTURE: b"av01\0", _EXIF: b"Exif\0", _XMP: b"mime\0application/rdf+xml\0"}
 _ESSENTIAL = 0x80
+_BT2100 = struct.pack(">HH", 9, 16)  # H.273's numbers for its primaries and for PQ
 
 
 def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
-    picture = colors.in_color(picture)
+    picture = colors.in_color(colors.as_pq(picture, jobs))
     plain = dict(split(_compress(picture, encoding.quality or _LOSSLESS, jobs)))
     meta = dict(split(plain[b"meta"][4:]))
     properties = [box(*pair) for pair in split(dict(split(meta[b"iprp"]))[b"ipco"])]
+    if picture.curve == PQ:  # the encoder's own matrix and range stay
+        properties = [each[:12] + _BT2100 + each[16:] if each[4:12] == b"colrnclx" else each for each in properties]
+        properties.append(box(b"clli", struct.pack(">HH", round(colors.peak_luminance(picture)), 0)))
     if profile := colors.profile(picture):
         properties.append(box(b"colr", b"prof", profile))
     packet = xmp.packet(picture.source.xmp)
@@ -53,7 +57,8 @@ def _compress(picture: Picture, quality: int, jobs: int) -> bytes | bytearray:
     """AV1 has at most 12 bits. More decoders take 10, which is enough unless the curve is straight."""
     pixels = picture.pixels
     bits = 8 if pixels.itemsize == 1 else 12 if quality == _LOSSLESS or picture.curve == LINEAR else 10
-    samples, scale = np.empty(pixels.shape, pixels.dtype), ((1 << bits) - 1) / np.iinfo(pixels.dtype).max
+    most = (1 << bits) - 1
+    samples, scale = np.empty(pixels.shape, pixels.dtype), most / max(_full_scale(picture), most)
     for rows in bands(pixels):
         picture.wait(rows.stop)
         samples[rows] = np.rint(scale * pixels[rows])
@@ -61,6 +66,15 @@ def _compress(picture: Picture, quality: int, jobs: int) -> bytes | bytearray:
     return imagecodecs.avif_encode(
         samples, quality, speed=_SPEED, bitspersample=bits, pixelformat="yuv444", numthreads=threads
     )
+
+
+def _full_scale(picture: Picture) -> int:
+    """A bare mosaic keeps its units, so a sensor of 10 or 12 bits fills only the lowest of the 16."""
+    source, most = picture.source, int(np.iinfo(picture.pixels.dtype).max)
+    if not (source.bare and picture.space is None and picture.curve == LINEAR and 255 <= (source.white or 0) < most):
+        return most
+    picture.wait(len(picture.pixels))
+    return (1 << max(int(source.white or 0), int(picture.pixels.max())).bit_length()) - 1
 
 
 def _items(lengths: dict[int, int], start: int) -> list[bytes]:

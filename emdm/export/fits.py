@@ -43,7 +43,8 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
     if pixels.dtype == np.uint16:
         data ^= np.uint16(_UNSIGNED_ZERO)
         structure += [card("BZERO", _UNSIGNED_ZERO), card("BSCALE", 1)]
-    known = list(cards.without(source.fits_header, _NO_LONGER_TRUE) if source.fits_header else _camera_cards(source))
+    repeated = cards.chosen(source.fits_header or "", lambda keyword: not _NO_LONGER_TRUE.fullmatch(keyword))
+    known = list(_camera_cards(source) if source.fits_header is None else repeated)
     if source.fits_header and pixels.shape[:2] != source.shape:
         known = list(wcs.resized(known, (source.shape[1] / pixels.shape[1], source.shape[0] / pixels.shape[0])))
     colors = picture.space.title if picture.space else "the sensor's colours"

@@ -19,6 +19,7 @@ class Format:
     quality: int | None = None  # the default of a lossy format
     longest_side: float = inf
     most_pixels: float = inf
+    hdr_bits: tuple[int, ...] = (32,)  # the depths at which it holds light above white
 
     @property
     def extension(self) -> str:
@@ -42,10 +43,10 @@ FORMATS = {
         Format("tiff", (".tif", ".tiff"), (16, 8, 32), COMPRESSIONS),
         Format("dng", (".dng",), (16, 32), COMPRESSIONS),
         Format("png", (".png",), (16, 8)),
-        Format("jpeg", (".jpg", ".jpeg"), (8,), quality=95, longest_side=65500),
-        Format("jxl", (".jxl",), (16, 8, 32), ("lossless",), quality=90),
+        Format("jpeg", (".jpg", ".jpeg"), (8,), quality=95, longest_side=65500, hdr_bits=(8,)),
+        Format("jxl", (".jxl",), (16, 8, 32), ("lossless",), quality=90, hdr_bits=(16, 32)),
         # AV1 could hold more, but decoders refuse it.
-        Format("avif", (".avif",), (16, 8), ("lossless",), quality=80, longest_side=32768, most_pixels=16384**2),
+        Format("avif", (".avif",), (16, 8), ("lossless",), 80, 32768, most_pixels=16384**2, hdr_bits=(16,)),
         Format("webp", (".webp",), (8,), ("lossless",), quality=90, longest_side=16383),
         Format("fits", (".fits", ".fit", ".fts"), (16, 8, 32)),
     )

@@ -3,6 +3,8 @@
 import hashlib
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import chain
 
 import imagecodecs
@@ -10,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture.picture import Picture
-from emdm.export import colors, exif
+from emdm.export import colors, exif, gain_map
 from emdm.export.bands import as_rendered, bands
 from emdm.export.formats import Encoding
 from emdm.formats import Buffer, iptc, xmp
@@ -31,16 +33,34 @@ _MOST_PIXELS_IN_ONE_STRIP = 1 << 22
 
 def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
     assert encoding.quality
-    profile = colors.profile(picture)
-    segments = [
-        *_xmp_segments(picture.source.xmp),
-        *([_segment(_APP2, b"ICC_PROFILE\0\1\1" + profile)] if profile else []),
-        *_iptc_segments(iptc.block(picture.source.xmp, picture.source.iptc)),
-    ]
-    return Encoded(
-        lambda line: _START + _segment(_APP1, b"Exif\0\0" + exif.block(picture, line)),
-        chain(segments, _image(picture, encoding.quality, jobs)),
-    )
+    if picture.hdr is None:
+        return Encoded(partial(_head, picture), chain(_metadata(picture), _image(picture, encoding.quality, jobs)))
+
+    picture = colors.in_color(picture)  # libultrahdr takes no grey one
+    gains = gain_map.measure(picture, jobs)
+    second = _START + _segment(_APP1, JPEG_XMP + gains.packet()) + _segment(_APP2, gains.iso_metadata())
+    second += b"".join(_image(replace(picture, pixels=gains.codes), encoding.quality, jobs))
+    metadata = b"".join([*_metadata(picture, gain_map.directory(len(second))), _segment(_APP2, gain_map.ISO_HEADER)])
+    first = b"".join(_image(picture, encoding.quality, jobs))
+
+    def head(line: str) -> bytes:
+        start = _head(picture, line) + metadata
+        place = len(start) + 4
+        length = place + len(gain_map.index(0, 0, 0)) + len(first)
+        return start + _segment(_APP2, gain_map.index(place, length, len(second)))
+
+    return Encoded(head, [first, second])
+
+
+def _head(picture: Picture, line: str) -> bytes:
+    return _START + _segment(_APP1, b"Exif\0\0" + exif.block(picture, line))
+
+
+def _metadata(picture: Picture, description: str = "") -> Iterator[bytes]:
+    yield from _xmp_segments(picture.source.xmp, description)
+    if profile := colors.profile(picture):
+        yield _segment(_APP2, b"ICC_PROFILE\0\1\1" + profile)
+    yield from _iptc_segments(iptc.block(picture.source.xmp, picture.source.iptc))
 
 
 def compress(pixels: NDArray, quality: int, *, optimize: bool = True) -> bytes:
@@ -81,13 +101,13 @@ def _taken_apart(file: bytes) -> tuple[list[tuple[int, bytes]], memoryview]:
     return headers, memoryview(file)[offset : -len(_END)]
 
 
-def _xmp_segments(properties: Properties) -> Iterator[bytes]:
+def _xmp_segments(properties: Properties, description: str) -> Iterator[bytes]:
     """What one segment cannot hold follows as Extended XMP, which is named by its digest."""
-    first, rest = xmp.divided(properties, _ROOM)
+    first, rest = xmp.divided(properties, _ROOM - len(description))
     extension = xmp.document(rest) if rest else b""
     name = hashlib.md5(extension, usedforsecurity=False).hexdigest().upper()
-    if properties:
-        yield _segment(_APP1, JPEG_XMP + xmp.packet(first | {xmp.CONTINUED: name} if rest else first))
+    if properties or description:
+        yield _segment(_APP1, JPEG_XMP + xmp.packet(first | {xmp.CONTINUED: name} if rest else first, description))
     for start in range(0, len(extension), _ROOM):
         place = name.encode() + struct.pack(">II", len(extension), start)
         yield _segment(_APP1, _MORE_XMP + place + extension[start : start + _ROOM])

@@ -13,7 +13,7 @@ RATING, ZONE_TAKEN, BIAS, DISTANCE = 18246, 36881, 37380, 37382
 FOCAL_PLANE_RESOLUTIONS, FOCAL_PLANE_UNIT = (41486, 41487), 41488
 PIXEL_DIMENSIONS = 40962, 40963  # of the picture that the focal plane's resolutions count the pixels of
 _EARLY_FOCAL_PLANE = {37390: 41486, 37391: 41487, 37392: 41488}  # TIFF/EP's codes, and EXIF's
-_PHOTO_DIRECTORY, _GPS_DIRECTORY, _INTEROPERABILITY_DIRECTORY = 34665, 34853, 40965
+PHOTO_DIRECTORY, _GPS_DIRECTORY, _INTEROPERABILITY_DIRECTORY = 34665, 34853, 40965
 _MAKER_NOTE, _COLOR_SPACE, _NIKON_COLOR_SPACE = 37500, 40961, 0x1E
 _SPACES = {1: "srgb", 2: "adobe-rgb"}
 _WIDE_ISO = 34866, 34867, 34865  # where a speed above 65535 goes
@@ -59,13 +59,18 @@ def text(value: str) -> Tag:
     return Tag(ASCII, value.encode(errors="replace").replace(b"\0", b" ") + b"\0")
 
 
+def nikon_note(photo: Directory) -> Directory | None:
+    """Nikon's maker note is a TIFF of its own."""
+    if _MAKER_NOTE in photo and read_at(photo.file, note := photo.position(_MAKER_NOTE), 7) == b"Nikon\0\2":
+        return first_directory(photo.file, note + 10)
+    return None
+
+
 def _space(photo: Directory) -> str | None:
     """That of the camera's JPEG. EXIF has a number for sRGB alone, so makers name Adobe RGB in several ways."""
     with suppress(InputError):
-        if _MAKER_NOTE in photo and read_at(photo.file, note := photo.position(_MAKER_NOTE), 7) == b"Nikon\0\2":
-            stated = first_directory(photo.file, note + 10).integer(_NIKON_COLOR_SPACE)
-            if stated in _SPACES:
-                return _SPACES[stated]
+        if (note := nikon_note(photo)) and (stated := note.integer(_NIKON_COLOR_SPACE)) in _SPACES:
+            return _SPACES[stated]
     with suppress(InputError):
         rules = photo.child(_INTEROPERABILITY_DIRECTORY)
         return "adobe-rgb" if rules and rules.content(1) == b"R03\0" else _SPACES.get(photo.integer(_COLOR_SPACE))
@@ -80,7 +85,7 @@ def _is_blank(code: int, tag: Tag) -> bool:
 
 
 def of_tiff(first: Directory) -> Exif:
-    return of(first, first.child(_PHOTO_DIRECTORY), first.child(_GPS_DIRECTORY))
+    return of(first, first.child(PHOTO_DIRECTORY), first.child(_GPS_DIRECTORY))
 
 
 def merged(exif: Exif, fallback: Exif) -> Exif:

@@ -9,6 +9,7 @@ from emdm.capture import Capture
 from emdm.color.spaces import LINEAR
 from emdm.pipeline.rendering import Rendering
 from emdm.pipeline.stages import clean_samples, corrected, demosaiced
+from emdm.preview import find_preview
 from emdm.render.framing import Framing, upright
 from emdm.sensor.levels import Levels
 from emdm.settings import Settings
@@ -16,7 +17,10 @@ from emdm.settings import Settings
 
 def linear_dng(capture: Capture, settings: Settings, bits: int) -> Rendering:
     saturation = sensor.saturation.measure(capture)
-    balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance)
+    previewed = None
+    if settings.look == "camera" and not capture.metadata.balance:  # the photograph's white balance, without its look
+        previewed = render.look.measure(capture, find_preview(capture, saturation.value), settings.look).balance
+    balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance, previewed)
     levels = Levels.of(capture, saturation, balance, "censored" if settings.highlights == "rebuild" else "full scale")
     framing = Framing.of(capture.metadata, settings.resize)
     lens = optics.lens.choose(capture, settings.lens, flat=bool(settings.flat))
@@ -33,6 +37,7 @@ def linear_dng(capture: Capture, settings: Settings, bits: int) -> Rendering:
     correction = optics.lens.measure(capture.metadata, lens, aligned=camera.aberration is not None)
     rgb = corrected(rgb, camera, correction, framing, settings)
 
+    headroom = 0 if bits == 32 else headroom  # floats have room above white as they are
     unbalanced = exposure * np.eye(3) / levels.balance / 2.0**headroom
     encode = partial(render.curve.encode, curve=LINEAR, bits=bits, matrix=unbalanced)
     source = optics.lens.passed_on(capture.metadata, lens)

@@ -107,13 +107,32 @@ def test_emdm_develops_it_as_it_does_the_source(tmp_path, compression):
 
 
 @pytest.mark.parametrize(
-    ("tags", "headroom", "expected"),
-    [({}, 0, None), ({}, 1.5, 1.5), ({50730: (SRATIONAL, -0.35)}, 2, 1.65), ({51109: (SRATIONAL, 0.5)}, 0, 0.5)],
+    ("tags", "expected"), [({}, None), ({50730: (SRATIONAL, -0.35)}, -0.35), ({51109: (SRATIONAL, 0.5)}, 0.5)]
 )
-def test_an_editor_is_told_the_sources_exposure_and_the_room_made_for_highlights(tmp_path, tags, headroom, expected):
+def test_an_editor_is_told_the_sources_exposure(tmp_path, tags, expected):
     picture = develop(capture.read(photograph(tmp_path, CHART[:1, :1], tags=tags)), Settings(for_editor=True))
-    path = written(tmp_path, replace(picture, headroom=headroom), "dng")
+    path = written(tmp_path, replace(picture, headroom=2), "dng")
     assert capture.inspect(path).baseline_exposure == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("editor", "bits"), [(libraw, 16), (rawtherapee, 16), (darktable, 16), (darktable, 32)])
+def test_rebuilt_highlights_leave_the_rest_as_bright_as_it_was(tmp_path, editor, bits):
+    chart = CHART.copy()
+    chart[0, 0] = 1.5
+    picture = develop(
+        capture.read(photograph(tmp_path, chart)), Settings(for_editor=True, bits=bits, highlights="rebuild")
+    )
+    assert picture.pixels.max() > 1.2 * (1 if bits == 32 else 65535 / 2**picture.headroom)
+    differences = patches(editor(written(tmp_path, picture, "dng"))) - patches(editor(tmp_path / "in.dng"))
+    assert np.linalg.norm(differences[1:], axis=-1).max() < 1
+
+
+def test_rawtherapee_does_not_stretch_a_d1x_again(tmp_path):
+    source = capture.read(photograph(tmp_path, make="NIKON CORPORATION", model="NIKON D1X"))
+    picture = develop(replace(source, metadata=replace(source.metadata, pixel_aspect=0.5)), Settings(for_editor=True))
+    path = written(tmp_path, picture, "dng")
+    assert rawtherapee(path).shape == pytest.approx(picture.pixels.shape, abs=8)
+    assert capture.inspect(path).model == "NIKON D1X"
 
 
 def test_with_no_metadata_an_editor_still_gives_it_the_colors_of_the_source(tmp_path):

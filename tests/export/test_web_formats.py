@@ -1,6 +1,7 @@
 """JPEG XL, AVIF and WebP, as decoders other than ours show them."""
 
 import io
+from dataclasses import replace
 
 import imagecodecs
 import numpy as np
@@ -93,3 +94,12 @@ def test_pillow_finds_the_profile_the_exif_and_the_xmp(tmp_path, name):
         assert image.getexif()[272] == "Box 1"
         assert b"Rating>3<" in image.info["xmp"]
     assert exiftool(path)["ProfileDescription"] == "Display P3"
+
+
+@pytest.mark.parametrize(("white", "step"), [(1023, 1), (4095, 1), (16383, 4)])
+def test_a_lossless_avif_spends_its_twelve_bits_on_the_range_of_a_bare_mosaic(tmp_path, white, step):
+    pixels = random_pixels() % (white + 1)
+    picture = picture_of(pixels, None, LINEAR, white=float(white))
+    picture = replace(picture, source=replace(picture.source, container="headerless"))
+    decoded = imagecodecs.avif_decode(written(tmp_path, picture, "avif", compression="lossless").read_bytes())
+    assert np.abs(step * decoded.astype(int) - pixels).max() <= 1.5 * (step - 1)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture.capture import Capture, Layout, Metadata, Opened
-from emdm.capture.dng import colors, edits, opcodes, previews, samples
+from emdm.capture.dng import colors, digest, edits, gain_table, opcodes, previews, samples
 from emdm.capture.dng.mappings import Frame
 from emdm.capture.layout import has_pattern_tag, tagged_pattern, valid_aspect, valid_crop
 from emdm.cfa import Pattern
@@ -45,7 +45,7 @@ def open_dng(first: Directory, path: str, given: Pattern | None) -> Opened:
     )
 
     def decode() -> Capture:
-        capture = _corrected(raw, replace(metadata, profile=colors.profile(metadata, first)), active, corrections)
+        capture = _corrected(first, raw, _profiled(metadata, first, raw), active, corrections)
         return replace(capture, preview=previews.best(first))
 
     return metadata, decode
@@ -59,16 +59,28 @@ def _described(metadata: Metadata, first: Directory) -> Metadata:
     return metadata if metadata.layout == "monochrome" else colors.colored(metadata, first)
 
 
+def _profiled(metadata: Metadata, first: Directory, raw: Directory) -> Metadata:
+    profile = colors.profile(metadata, first)
+    try:
+        return replace(metadata, profile=replace(profile, gain_table=gain_table.read(raw, first)))
+    except InputError as error:
+        warning = f"its ProfileGainTableMap is left out, so shadows may be dark: {error.cause}"
+        return replace(metadata, profile=profile, warnings=(*metadata.warnings, warning))
+
+
 def _corrected(
-    raw: Directory, metadata: Metadata, active: tuple[slice, slice], corrections: opcodes.Opcodes
+    first: Directory, raw: Directory, metadata: Metadata, active: tuple[slice, slice], corrections: opcodes.Opcodes
 ) -> Capture:
     by_row, by_column = (
         np.array(offsets, float) if (offsets := raw.numbers(code, length)) else None
         for code, length in zip((_BLACK_BY_ROW, _BLACK_BY_COLUMN), metadata.shape, strict=True)
     )
     early = corrections.on_stored and samples.LINEARIZATION in raw  # list 1 comes before the table
-    pixels = np.ascontiguousarray((samples.as_stored(raw) if early else samples.as_linear(raw, metadata.path))[active])
-    capture = Capture(metadata, pixels, tuple(corrections.gain_maps), by_row, by_column)
+    pixels = samples.as_stored(raw) if early else samples.as_linear(raw, metadata.path)
+    capture = Capture(metadata, np.ascontiguousarray(pixels[active]), tuple(corrections.gain_maps), by_row, by_column)
+    if digest.mismatches(first, raw, None if samples.LINEARIZATION in raw else pixels):
+        capture = capture.warned("its samples do not match its checksum: it was damaged or recoded; check your backup")
+    del pixels
     if corrections.on_stored:
         capture = edits.on_stored(capture, corrections.on_stored)
     if early:

@@ -6,10 +6,11 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.capture.dng.gain_table import SECOND_FORM
 from emdm.capture.picture import Picture
 from emdm.color.spaces import COLOR_SPACES
 from emdm.export import exif, raster, tiff
-from emdm.export.dng import opcodes, preview
+from emdm.export.dng import gain_table, opcodes, preview
 from emdm.export.formats import Encoding
 from emdm.formats import Buffer
 from emdm.formats.stamp import Encoded
@@ -26,15 +27,22 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
         image = raster.strips(pixels, raster.LINEAR_RAW, wait=picture.wait)
     else:  # DNG has one lossless method for each kind of sample
         image = raster.tiles(pixels, raster.LINEAR_RAW, "deflate" if floating else "jpeg", picture.wait, jobs)
-    planes, white = pixels[0, 0].size, 1 if floating else int(np.iinfo(pixels.dtype).max)
+    # Rebuilt highlights lie above the white level. BaselineExposure could say the same, but many editors ignore it.
+    planes, white = pixels[0, 0].size, 1 if floating else int(np.iinfo(pixels.dtype).max / 2**picture.headroom)
     small = preview.of(picture, white, after=image)
     # Black is 0 by default, but RawTherapee would take the camera's own unless the file says so.
     raw: Directory = {Code.BlackLevel: longs(*[0] * planes), Code.WhiteLevel: longs(*[white] * planes)}
+    if picture.source.pixel_aspect != 1 or picture.source.layout == "other":
+        # Editors that know such a sensor would stretch it or mix its colours again. They go by the last name given.
+        raw[Code.Model] = text(f"Demosaiced {picture.source.model or 'sensor'}")
     if records := opcodes.records(picture):
         raw[Code.OpcodeList3] = Tag(UNDEFINED, len(records).to_bytes(4, "big") + b"".join(records))
 
     needed = max(4 if floating else 1, opcodes.version(records, required=True))
-    main = identity(picture.source.camera or "Unknown camera", max(4, opcodes.version(records)), needed)
+    table = gain_table.fields(picture.source)
+    version = max(4, opcodes.version(records), 7 if SECOND_FORM in table else 6 if table else 0)
+    main = identity(picture.source.camera or "Unknown camera", version, needed)
+    (main if SECOND_FORM in table else raw).update(table)  # each where its version of DNG puts it
     main |= tiff.metadata(picture) | _color_fields(picture) | _exposure_fields(picture)
     data = padded(chain(image.data, small.data))
     return tiff.container(lambda: main | small.fields | {Code.SubIFDs: image.fields | raw}, image, data)
@@ -79,11 +87,10 @@ def _color_fields(picture: Picture) -> Directory:
 
 
 def _exposure_fields(picture: Picture) -> Directory:
-    """With it, an editor undoes the scaling that made room for highlights."""
     source = picture.source
-    if source.baseline_exposure is None and not picture.headroom:
+    if source.baseline_exposure is None:
         return {}
     # The profile's own share of the exposure is repeated with the profile.
     offset = source.profile.tags.get(Code.BaselineExposureOffset) if source.profile else None
-    stops = (source.baseline_exposure or 0) - (offset.numbers[0] if offset else 0) + picture.headroom
+    stops = source.baseline_exposure - (offset.numbers[0] if offset else 0)
     return {Code.BaselineExposure: rationals(stops, signed=True)}

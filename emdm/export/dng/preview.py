@@ -25,7 +25,7 @@ def of(picture: Picture, white: int, after: raster.Raster) -> raster.Raster:
         picture.wait(len(picture.pixels))
         for rows in bands(small):
             band = np.atleast_3d(picture.pixels)[step * rows.start : step * rows.stop]
-            small[rows] = _shown(_reduced(band, step) * np.float32(2**picture.headroom / white), picture)
+            small[rows] = _shown(_reduced(band, step) * np.float32(1 / white), picture)
         yield jpeg.compress(small, _QUALITY)
 
     layout: Directory = {

@@ -1,6 +1,7 @@
 """JPEG XL, in its container, which has boxes for EXIF and XMP."""
 
 from emdm.capture.picture import Picture
+from emdm.color.spaces import PQ
 from emdm.export import colors, exif
 from emdm.export.formats import Encoding
 from emdm.export.jxl import libjxl
@@ -12,10 +13,12 @@ _FIRST_BOXES = b"JXL ", b"ftyp", b"jxll"  # the signature, the type and the leve
 
 
 def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
+    picture = colors.as_pq(picture, jobs)
     picture.wait(len(picture.pixels))
     floating = picture.pixels.dtype.kind == "f"  # the lossy coder would flatten whatever is far above white
     quality = encoding.quality if encoding.quality and not floating else libjxl.LOSSLESS
-    plain = libjxl.compress(picture.pixels, colors.profile(picture), quality, jobs)
+    peak = colors.peak_luminance(picture) if picture.curve == PQ else None
+    plain = libjxl.compress(picture.pixels, colors.profile(picture), quality, jobs, peak)
     packet = xmp.packet(picture.source.xmp)
     start = b""
     body: list[Buffer] = [box(b"xml ", packet)] if packet else []

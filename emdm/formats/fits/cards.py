@@ -1,7 +1,7 @@
 """The cards of a FITS header. astropy is an extra, and would rewrite the cards that break the standard."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 LENGTH = 80
 
@@ -15,16 +15,21 @@ def card(keyword: str, value: bool | int | float | str) -> str:
     return f"{keyword:8}= {'T' if value is True else str(value).upper():>20}"
 
 
-def without(header: str, keywords: re.Pattern[str]) -> Iterator[str]:
-    """The header's other cards."""
+def chosen(header: str, wanted: Callable[[str], object]) -> Iterator[str]:
+    """The cards whose keywords are wanted."""
     keep = True
     for start in range(0, len(header), LENGTH):
         text = _printable(header[start : start + LENGTH])
         if not text.startswith("CONTINUE"):  # the rest of a long string shares the fate of its first card
             keyword = text[9:] if text.startswith("HIERARCH ") else text[:8]
-            keep = not keywords.fullmatch(keyword.partition("=")[0].strip().upper())
+            keep = bool(wanted(keyword.partition("=")[0].strip().upper()))
         if keep and text.strip():
             yield text
+
+
+def without_comment(text: str) -> str:
+    """A slash starts one, unless it stands in a string."""
+    return re.sub(r"^((?:[^'/]|'[^']*')*)/.*", r"\1", text)
 
 
 def _printable(value: str) -> str:

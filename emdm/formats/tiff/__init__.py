@@ -77,7 +77,7 @@ class Directory:
 
     def __init__(self, file: BinaryIO, base: int, order: str, big: bool, offset: int) -> None:
         self.file, self.base, self.offset = file, base, offset
-        self._order, self._big = order, big
+        self.order, self._big = order, big
         self._pointer = struct.Struct(order + ("Q" if big else "I"))
         counter = struct.Struct(order + ("Q" if big else "H"))
         entry = struct.Struct(order + ("HHQ8s" if big else "HHI4s"))
@@ -100,14 +100,14 @@ class Directory:
         kind, count, inline = self._entries[code]
         if count > _MOST_VALUES:
             raise damaged(f"tag {code} is too long")
-        size = count * struct.calcsize(self._order + _CODES[kind])
+        size = count * struct.calcsize(self.order + _CODES[kind])
         return inline[:size] if size <= len(inline) else read_at(self.file, self.position(code), size)
 
     def tag(self, code: int) -> Tag | None:
         if not (data := self.content(code)):
             return None
         kind, count, _ = self._entries[code]
-        layout = f"{self._order}{count * len(_CODES[kind])}{_CODES[kind][0]}"
+        layout = f"{self.order}{count * len(_CODES[kind])}{_CODES[kind][0]}"
         return Tag(kind, data if kind in (BYTE, ASCII, UNDEFINED) else struct.unpack(layout, data))
 
     def tags(self, codes: Iterable[int]) -> Tags:
@@ -165,4 +165,4 @@ class Directory:
                 pending += self._pointer.unpack(read_at(self.file, directory._end, self._pointer.size))
 
     def _at(self, offset: int) -> Directory:
-        return Directory(self.file, self.base, self._order, self._big, offset)
+        return Directory(self.file, self.base, self.order, self._big, offset)

@@ -12,17 +12,17 @@ _URIS = {prefix: space.uri for prefix, space in NAMESPACES.items()} | {"xmpNote"
 _START, _END = '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?>\n'.encode(), b'\n<?xpacket end="w"?>'
 
 
-def packet(properties: Properties) -> bytes:
-    """Empty if there is nothing to say."""
-    return _START + document(properties) + _END if properties else b""
+def packet(properties: Properties, description: str = "") -> bytes:
+    """Empty if there is nothing to say. `description` is a further one, for readers that take only its very form."""
+    return _START + document(properties, description) + _END if properties or description else b""
 
 
-def document(properties: Properties) -> bytes:
+def document(properties: Properties, description: str = "") -> bytes:
     spaces = "".join(f' xmlns:{prefix}="{_URIS[prefix]}"' for prefix in sorted(set(_prefixes(properties))))
-    return (
-        f'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="{RDF}">\n<rdf:Description rdf:about=""{spaces}>\n'
-        f"{_fields(properties)}</rdf:Description></rdf:RDF></x:xmpmeta>"
-    ).encode()
+    if properties:
+        description += f'<rdf:Description rdf:about=""{spaces}>\n{_fields(properties)}</rdf:Description>'
+    root = f'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="{RDF}">\n{description}</rdf:RDF></x:xmpmeta>'
+    return root.encode()
 
 
 def divided(properties: Properties, room: int) -> tuple[Properties, Properties]:

@@ -47,6 +47,7 @@ class Settings:
     blur: float | None = None
     lens: str = "required"
     look: str = "none"  # one of LOOK_NAMES, or the path of a .cube file
+    hdr: float = 0.0  # the stops by which highlights may pass white: see `Picture.hdr`
     resize: Resize | None = None
     for_editor: bool = False  # what a linear DNG holds: see `Picture`. `color_space` and `linear` then play no part
 

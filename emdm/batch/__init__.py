@@ -36,7 +36,7 @@ def convert_one(source: PathLike, target: PathLike | None, **options: object) ->
         else:
             reports = plan.settled or [Conversion(job).run(Decoder()) for job in plan.jobs]
     if not reports:
-        raise InputError("this file is excluded", name)
+        raise InputError("this file is excluded" + ", or has too few stars" * bool(policy.named("min-rating")), name)
     (report,) = reports
     if report.error:
         raise report.error

@@ -153,6 +153,8 @@ GROUPS = {
     ),
     "Inputs": (
         Option("exclude", values.glob, "GLOB", "Pass over files and folders that match. Repeatable.", repeatable=True),
+        Option("min-rating", partial(values.integer, lowest=-1, highest=5), "N",
+               "Pass over photographs with fewer stars. 0 leaves out only the rejected."),
         Option("files-from", values.path, "FILE",
                "More inputs, one a line or separated by NUL; - for standard input.", per_run=True),
         Option("max-megapixels", values.positive, "N",

@@ -27,6 +27,7 @@ class Recipe:
     output: str | None = None
     name: Template | None = None
     exclude: tuple[str, ...] = ()
+    min_rating: int = -1  # that of a rejected photograph
     keep_time: bool = False
     force: bool = False
     jobs: int | None = None
@@ -38,7 +39,7 @@ class Recipe:
         options = PRESETS[options.get("preset", "none")] | options
         options["exclude"] = tuple(glob for layer in layers for glob in layer.get("exclude", ()))  # these add up
         encoding = Encoding(**_given(Encoding, options))
-        if for_editor := encoding.format == "dng":
+        if (for_editor := encoding.format == "dng") and options.get("look") != "camera":  # which may find the balance
             options.pop("look", None)
         # `bits: 16` among the defaults is not meant for the JPEG that a rule or a flag asks for.
         deciding = next((layer for layer in layers if "bits" in layer or "format" in layer), {})

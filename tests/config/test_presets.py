@@ -30,8 +30,9 @@ def test_everything_beats_the_preset():
     assert chosen == Settings(**PHOTO | {"denoise": 0, "hot_pixels": False, "look": "none"})
 
 
-def test_a_linear_dng_has_no_look():
-    assert settings(preset="photo", format="dng").look == "none"
+def test_a_linear_dng_has_no_look_but_may_take_its_white_balance_from_the_cameras():
+    assert settings(preset="photo", look="standard", format="dng").look == "none"
+    assert settings(preset="photo", format="dng").look == "camera"
 
 
 @pytest.mark.parametrize(

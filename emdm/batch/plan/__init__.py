@@ -60,7 +60,7 @@ def planned(arguments: Sequence[str], policy: Policy, decoder: Decoder) -> Itera
 
 def _jobs(inputs: Sequence[Input], policy: Policy, spool: str | None, decoder: Decoder) -> dict[Input, Job]:
     reports = {source: Report.on(source) for source in inputs}
-    if policy.config.rules:
+    if policy.config.rules or policy.get("min-rating") is not None:
         _find_facts([(report, policy.recipe().overrides) for report in reports.values() if not report.status], decoder)
     sidecars = {source: sidecar.find(source.file) for source in inputs}
     read = [file for source in inputs for file in (Path(source.file), *sidecars[source])]
@@ -68,7 +68,7 @@ def _jobs(inputs: Sequence[Input], policy: Policy, spool: str | None, decoder: D
     jobs, digests = {}, cache(RecipeDigests)
     for source, report in reports.items():
         recipe = policy.recipe(policy.config.rule_for(report.facts) if report.facts else None)
-        if not is_excluded(source, recipe.exclude):
+        if not is_excluded(source, recipe.exclude) and not (report.facts and report.facts.rating < recipe.min_rating):
             report.model, path = recipe.model.spelling, Path(source.file)
             settings = digests(recipe).of(path, sidecars[source])
             jobs[source] = Job(report, recipe, Source(path), digests(recipe), settings, originals)

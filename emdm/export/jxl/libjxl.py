@@ -5,7 +5,7 @@ imagecodecs' own encoder takes no profile, and calls every picture of more than 
 
 import ctypes
 from contextlib import ExitStack
-from ctypes import byref, c_float, c_int, c_int64, c_size_t, c_uint32, c_void_p
+from ctypes import byref, c_double, c_float, c_int, c_int64, c_size_t, c_uint32, c_void_p
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -17,6 +17,7 @@ LOSSLESS = 100
 
 _EFFORT_OPTION, _EFFORT = 0, 4
 _DATA_TYPES = {"float32": 0, "uint8": 2, "uint16": 3}
+_BT2100, _PQ = 9, 16
 _FAILED, _MORE_OUTPUT = 1, 2
 _OUTPUT_STEP = 1 << 20
 
@@ -26,9 +27,19 @@ class _BasicInfo(ctypes.Structure):
 
     _fields_ = (
         *((name, c_uint32) for name in ("have_container", "columns", "rows", "bits", "exponent_bits")),
-        ("tone_mapping", c_uint32 * 4),
+        ("intensity_target", c_float),
+        ("tone_mapping", c_uint32 * 3),
         *((name, c_uint32) for name in ("uses_original_profile", "preview", "animation", "orientation", "planes")),
         ("rest", ctypes.c_char * 148),
+    )
+
+
+class _ColorEncoding(ctypes.Structure):
+    """JxlColorEncoding."""
+
+    _fields_ = (
+        *(("space", c_int), ("white", c_int), ("white_xy", c_double * 2)),
+        *(("primaries", c_int), ("primaries_xy", c_double * 6), ("transfer", c_int), ("rest", c_double * 8)),
     )
 
 
@@ -38,8 +49,11 @@ class _PixelFormat(ctypes.Structure):
     _fields_ = (("planes", c_uint32), ("data_type", c_int), ("byte_order", c_int), ("alignment", c_size_t))
 
 
-def compress(pixels: NDArray, profile: bytes | None, quality: int, jobs: int) -> bytearray:
-    """A whole file. The format demands a colour space, so with no profile it is sRGB."""
+def compress(pixels: NDArray, profile: bytes | None, quality: int, jobs: int, peak: float | None = None) -> bytearray:
+    """A whole file. The format demands a colour space, so with no profile it is sRGB, or BT.2100 PQ.
+
+    `peak` says that it is PQ, and how bright it gets, in cd/m².
+    """
     pixels, library = np.ascontiguousarray(pixels), _library()
     with ExitStack() as stack:
         threads = _created(library.JxlThreadParallelRunnerCreate, None, c_size_t(jobs if jobs > 1 else 0))
@@ -48,7 +62,7 @@ def compress(pixels: NDArray, profile: bytes | None, quality: int, jobs: int) ->
         stack.callback(library.JxlEncoderDestroy, encoder)
         _call("SetParallelRunner", encoder, library.JxlThreadParallelRunner, threads)
         _call("UseContainer", encoder, True)
-        _describe(encoder, pixels, profile, lossless=quality == LOSSLESS)
+        _describe(encoder, pixels, profile, peak, lossless=quality == LOSSLESS)
 
         frame = _created(library.JxlEncoderFrameSettingsCreate, encoder, None)
         _call("FrameSettingsSetOption", frame, _EFFORT_OPTION, c_int64(_EFFORT))
@@ -60,19 +74,22 @@ def compress(pixels: NDArray, profile: bytes | None, quality: int, jobs: int) ->
         return _output(encoder)
 
 
-def _describe(encoder: c_void_p, pixels: NDArray, profile: bytes | None, *, lossless: bool) -> None:
+def _describe(encoder: c_void_p, pixels: NDArray, profile: bytes | None, peak: float | None, *, lossless: bool) -> None:
     info = _BasicInfo()
     _library().JxlEncoderInitBasicInfo(byref(info))
     info.rows, info.columns, info.planes = np.atleast_3d(pixels).shape
     info.bits, info.exponent_bits = 8 * pixels.itemsize, 8 if pixels.dtype.kind == "f" else 0
     info.uses_original_profile = lossless
+    info.intensity_target = peak or 0  # 0 leaves it to the library
     _call("SetBasicInfo", encoder, byref(info))
     if profile:
         _call("SetICCProfile", encoder, profile, c_size_t(len(profile)))
     else:
-        srgb = (ctypes.c_double * 32)()  # room for a JxlColorEncoding
-        _library().JxlColorEncodingSetToSRGB(srgb, info.planes == 1)
-        _call("SetColorEncoding", encoder, srgb)
+        colors = _ColorEncoding()
+        _library().JxlColorEncodingSetToSRGB(byref(colors), info.planes == 1)
+        if peak:
+            colors.primaries, colors.transfer = _BT2100, _PQ
+        _call("SetColorEncoding", encoder, byref(colors))
 
 
 def _output(encoder: c_void_p) -> bytearray:

@@ -132,7 +132,7 @@ def test_rawtherapee_does_not_stretch_a_d1x_again(tmp_path):
     picture = develop(replace(source, metadata=replace(source.metadata, pixel_aspect=0.5)), Settings(for_editor=True))
     path = written(tmp_path, picture, "dng")
     assert rawtherapee(path).shape == pytest.approx(picture.pixels.shape, abs=8)
-    assert capture.inspect(path).model == "NIKON D1X"
+    assert capture.inspect(path).model == exiftool(path)["Model"] == "NIKON D1X"
 
 
 def test_with_no_metadata_an_editor_still_gives_it_the_colors_of_the_source(tmp_path):

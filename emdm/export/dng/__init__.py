@@ -32,9 +32,9 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
     small = preview.of(picture, white, after=image)
     # Black is 0 by default, but RawTherapee would take the camera's own unless the file says so.
     raw: Directory = {Code.BlackLevel: longs(*[0] * planes), Code.WhiteLevel: longs(*[white] * planes)}
-    if picture.source.pixel_aspect != 1 or picture.source.layout == "other":
-        # Editors that know such a sensor would stretch it or mix its colours again. They go by the last name given.
-        raw[Code.Model] = text(f"Demosaiced {picture.source.model or 'sensor'}")
+    if picture.source.pixel_aspect != 1 and picture.source.model:
+        # RawTherapee stretches any file whose last Model is a D1X's. A tab hides that from it, and from nobody else.
+        raw[Code.Model] = text(f"{picture.source.model}\t")
     if records := opcodes.records(picture):
         raw[Code.OpcodeList3] = Tag(UNDEFINED, len(records).to_bytes(4, "big") + b"".join(records))
 

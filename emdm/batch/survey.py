@@ -1,5 +1,6 @@
 """What `emdm info` finds out about a file. The keys are those of its JSON."""
 
+from dataclasses import replace
 from typing import Any
 
 from emdm import capture
@@ -9,11 +10,12 @@ from emdm.batch.reading import read_facts
 from emdm.capture import Metadata, Overrides
 from emdm.config.policy import Policy
 from emdm.config.rules import Facts
+from emdm.settings import Settings
 
 KEYS = (
     *("input", "camera", "container", "width", "height", "layout", "pattern", "black", "white", "white_balance"),
     *("temperature", "illuminant", "iso", "orientation", "noise", "config", "rule", "rule_line", "model"),
-    *("lens", "lens_profile", "aberration", "blur", "warnings", "error"),
+    *("lens", "lens_profile", "lens_corrections", "aberration", "blur", "warnings", "error"),
 )
 
 
@@ -32,7 +34,7 @@ def survey(source: Input, policy: Policy, decoder: Decoder) -> dict[str, Any]:
                 "model": facts.demosaicer(recipe.model.spelling),
             }
             if found["pattern"] or facts.layout != "mosaic":
-                found |= decoder.call(_from_pixels, source.path, recipe.overrides, recipe.settings.noise)
+                found |= decoder.call(_from_pixels, source.path, recipe.overrides, recipe.settings)
     return found | {"input": source.path, "error": report.error and str(report.error)}
 
 
@@ -40,29 +42,26 @@ def _from_header(path: str, overrides: Overrides) -> dict[str, Any]:
     return _record(capture.inspect(path, overrides))
 
 
-def _from_pixels(path: str, overrides: Overrides, stated_noise: tuple[float, float] | None) -> dict[str, Any]:
+def _from_pixels(path: str, overrides: Overrides, settings: Settings) -> dict[str, Any]:
     """Only after decoding does LibRaw know a camera's levels. The rest is what the steps of `convert` would measure."""
     from emdm import optics, sensor
+    from emdm.graph import Caution
     from emdm.pipeline.stages import as_shot, clean_samples
+    from emdm.preview import find_preview
 
     decoded = capture.read(path, overrides)
-    level, levels = sensor.noise.find_noise(decoded, stated_noise), as_shot(decoded)
+    level, levels = sensor.noise.find_noise(decoded, settings.noise), as_shot(decoded)
     samples = clean_samples(levels)
     aberration = optics.aberration.at_corner(optics.aberration.measure(samples, levels).value)
+    lens = optics.lens.choose(decoded, replace(settings, lens="auto"), find_preview(decoded, levels.saturation))
     return _record(decoded.metadata) | {
         "noise": level and {"gain": _floats(level.gain), "variance": _floats(level.variance), "origin": level.origin},
-        "lens_profile": _lens_profile(decoded.metadata),
+        "lens_profile": lens.origin,
+        "lens_corrections": [note for note in lens.notes if not isinstance(note, Caution)],
+        "warnings": [*decoded.metadata.warnings, *(str(note) for note in lens.notes if isinstance(note, Caution))],
         "aberration": aberration and dict(zip(("red", "blue"), aberration, strict=True)),
         "blur": optics.blur.find_blur(samples, levels).value,
     }
-
-
-def _lens_profile(file: Metadata) -> str | None:
-    from emdm.optics.lens.profile import Profile, find_profile
-
-    if file.lens_opcodes or file.lens.distortion:
-        return "file"
-    return found.name if isinstance(found := find_profile(file), Profile) else None
 
 
 def _record(file: Metadata) -> dict[str, Any]:

@@ -1,9 +1,11 @@
-"""What a file says of its lens: which one it was, how it was set, and the corrections that a DNG asks for."""
+"""What a file says of its lens: which one it was, how it was set, and the corrections that it needs."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import hypot
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,28 @@ class Lens:
     aperture: float | None = None  # the f-number
     distance: float | None = None  # of the focus; it may be infinite
     distortion: tuple[float, ...] | None = None  # the camera's own figures: a warp's terms in 1, r², r⁴ and r⁶
+
+
+class Radial(NamedTuple):
+    """A table over the distance from the picture's centre, which is 1 at its corners. It is held beyond its ends."""
+
+    radii: tuple[float, ...]
+    values: tuple[float, ...]
+
+    @classmethod
+    def of(cls, radii: Iterable[float], values: Iterable[float]) -> Radial:
+        return cls(tuple(map(float, radii)), tuple(map(float, values)))
+
+
+@dataclass(frozen=True)
+class LensProfile:
+    """A lens as its maker or Lensfun describes it."""
+
+    distortion: Radial | None = None  # the radius on the sensor over that in the corrected picture, by the latter
+    aberration: tuple[Radial, Radial] | None = None  # red's and blue's radius over green's, by green's on the sensor
+    vignetting: Radial | None = None  # the gain that undoes it, by the radius on the sensor
+    compensated: bool | None = None  # whether the camera may have applied such a gain to the samples; None: unstated
+    damaged: bool = False  # there is such data, but it cannot be read or believed
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from emdm.cli.options import PATH, complain, convert_options, given, json_option
 from emdm.errors import printable
 
 _OVERRIDES = "pattern", "size", "packing", "stride", "black", "white"
-_OPTIONS = "recursive", "model", "noise", *_OVERRIDES, "max-megapixels", "config"
+_OPTIONS = "recursive", "model", "noise", "lens-profile", "lens-database", *_OVERRIDES, "max-megapixels", "config"
 _UNSTATED, _UNMEASURED = "not stated", "nothing to measure"
 _LAYOUTS = {
     "mosaic": f"{_UNSTATED}; give --pattern",
@@ -18,6 +18,7 @@ _LAYOUTS = {
     "rgb": "none (already demosaiced)",
     "other": "one that LibRaw interpolates",
 }
+_PROFILES = {None: "none", "file": "the file's own", "preview": "measured from the preview"}
 _NOISE_ORIGINS = {"user": "as you stated it", "NoiseProfile": "from the file's NoiseProfile", "measured": "measured"}
 
 
@@ -62,7 +63,8 @@ def _rows(file: dict[str, Any]) -> Iterator[tuple[str, str]]:
         gain, variance = (_numbers(noise[key], one_if_equal=True) for key in ("gain", "variance"))
         yield "noise", f"gain {gain}; variance {variance} ({_NOISE_ORIGINS[noise['origin']]})"
     yield "lens", file["lens"] or _UNSTATED
-    yield "lens profile", {None: "none", "file": "the file's own"}.get(profile, f"Lensfun's {profile}")
+    yield "lens profile", _PROFILES.get(profile, f"Lensfun's {profile}")
+    yield from (("", note) for note in file["lens_corrections"] or ())
     if shifts := file["aberration"]:
         yield "aberration", "red {red:+.2f}, blue {blue:+.2f} pixels outward at the corner".format(**shifts)
     else:

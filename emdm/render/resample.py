@@ -1,4 +1,4 @@
-"""One resampling, in linear light, for all that moves pixels: the lens's warp, pixels that are not square, --resize."""
+"""One resampling, in linear light, for all that moves pixels: the lens's warp, oblong pixels, --rotate, --resize."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _BINS = 3, 256  # with smaller blocks the coarse picture would be large, and lar
 def resample(image: Image, framing: Framing, warps: Sequence[Callable[..., Sequence[NDArray]]] = ()) -> Image:
     """The crop, at the output's size. `warps` say where the lens put each place: for all colours, or for each."""
     crop, shape = framing.crop, framing.shape
-    if shape == crop.shape and not warps:
+    if shape == crop.shape and not warps and not framing.angle:
         return Crop(crop)(image)
     steps = np.divide(crop.shape, shape)
     binned = min(int(steps.min() / _LEFT_TO_THE_FILTER), _BINS[1])
@@ -30,10 +30,11 @@ def resample(image: Image, framing: Framing, warps: Sequence[Callable[..., Seque
         straight = [
             first + (x + 0.5) * step - 0.5 for x, first, step in zip((rows, columns), crop.corner, steps, strict=True)
         ]
-        recorded = [x for warp in warps for x in warp(*straight)] or straight
+        corrected = framing.unrotated(*straight)
+        recorded = [x for warp in warps for x in warp(*corrected)] or corrected
         return [(x + 0.5) / binned - 0.5 for x in recorded]
 
-    return Resample(Window.at(0, 0, *shape), Field(shape, places), not warps, steps / binned)(image)
+    return Resample(Window.at(0, 0, *shape), Field(shape, places), not (warps or framing.angle), steps / binned)(image)
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,11 @@ import struct
 
 import numpy as np
 
-from tests.synthetic import ASCII, BYTE, LONG, SHORT, UNDEFINED
+from tests.synthetic import ASCII, BYTE, LONG, SHORT, SRATIONAL, UNDEFINED
 
 _EXIF, _START = 2048, 4096  # where the Exif directory and the samples go
+SSHORT, FLOAT = 8, 11
+_TYPES = {BYTE: "u1", SHORT: "u2", LONG: "u4", SSHORT: "i2", FLOAT: "f4"}
 
 
 def write_tiff(path, mosaic, fields, magic=b"II*\0", exif=b""):
@@ -50,4 +52,44 @@ def write_iiq(path, mosaic, black):
     entries = b"".join(struct.pack("<4I", code, 4, 4, value) for code, value in numbers.items())
     header = b"IIIICwaR" + struct.pack("<4I", 16, 0, len(numbers), 0) + entries
     path.write_bytes(header.ljust(_START, b"\0") + mosaic.astype("<u2").tobytes())
+    return path
+
+
+def directory(fields, at, order="<"):
+    """For that offset. A value is (type, values), or a directory's fields, or a function of its offset."""
+    entries, tail, first = b"", b"", at + 6 + 12 * len(fields)
+    for code, value in sorted(fields.items()):
+        here = first + len(tail)
+        if isinstance(value, dict):
+            entries += struct.pack(order + "HHII", code, LONG, 1, here)
+            tail += directory(value, here, order)
+            continue
+        kind, given = (UNDEFINED, value(here)) if callable(value) else value
+        if kind == SRATIONAL:
+            data = np.array([(round(x * 10**7), 10**7) for x in given], order + "i4").tobytes()
+        else:
+            data = given if isinstance(given, bytes) else np.array(given).astype(order + _TYPES[kind]).tobytes()
+        count = len(data) // {SRATIONAL: 8, **{kind: int(name[1]) for kind, name in _TYPES.items()}}.get(kind, 1)
+        entries += struct.pack(
+            order + "HHI4s", code, kind, count, data if len(data) <= 4 else struct.pack(order + "I", here)
+        )
+        tail += data if len(data) > 4 else b""
+    return struct.pack(order + "H", len(fields)) + entries + bytes(4) + tail
+
+
+def tiff(fields, magic=b"II*\0"):
+    order = "<" if magic.startswith(b"II") else ">"
+    return magic + struct.pack(order + "I", 8) + directory(fields, 8, order)
+
+
+def write_camera(path, mosaic, make, model, raw=None, exif=None, preview=None):
+    """As Sony and Nikon lay their files out: a preview in the first directory, and 14-bit RGGB samples below it."""
+    numbers = {254: 0, 256: mosaic.shape[1], 257: len(mosaic), 273: _START, 278: len(mosaic), 279: 2 * mosaic.size}
+    fields = {code: (LONG, value) for code, value in numbers.items()} | {33422: (BYTE, (0, 1, 1, 2))}
+    fields |= {code: (SHORT, value) for code, value in {258: 14, 259: 1, 262: 32803, 277: 1, 33421: (2, 2)}.items()}
+    first = {254: (LONG, 1), 271: (ASCII, f"{make}\0".encode()), 272: (ASCII, f"{model}\0".encode())}
+    first |= {330: fields | (raw or {}), 34665: exif or {37386: (SRATIONAL, [24])}}
+    if preview:
+        first |= {259: (SHORT, 6), 513: (LONG, _START + 2 * mosaic.size), 514: (LONG, len(preview))}
+    path.write_bytes(tiff(first).ljust(_START, b"\0") + mosaic.astype("<u2").tobytes() + (preview or b""))
     return path

@@ -1,18 +1,15 @@
 """Each file is made by running the specification's formulas forward, on a scene that is known everywhere."""
 
 import struct
-from dataclasses import replace
 
-import lensfunpy
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from emdm.capture.lens import Lens
 from emdm.demosaicing.step import AsRecorded
 from emdm.errors import InputError
 from emdm.optics import lens
-from emdm.optics.lens.profile import find_profile
+from emdm.settings import Settings
 from tests.developing import light, picture
 from tests.synthetic import RATIONAL, UNDEFINED, opcode_list
 
@@ -73,7 +70,7 @@ def test_rectilinear_2_has_odd_powers_and_a_reciprocal_and_skips_its_fallback(sh
 def test_each_color_has_its_own_warp_unless_aberration_is_corrected_already(shot_through):
     capture = shot_through(rectilinear((0.98,), (0.97,), (0.96,)))
     assert_places(taken_from(capture), 0.96 * Y, 0.98 * X)
-    assert len(lens.measure(capture.metadata, lens.choose(capture, "required", flat=False), aligned=True).warps) == 1
+    assert len(lens.measure(lens.choose(capture, Settings()), aligned=True).warps) == 1
 
 
 def test_the_crop_and_the_turn_come_after_the_warp(shot_through):
@@ -162,60 +159,3 @@ def test_the_distortion_that_the_camera_noted_is_corrected_once(shot_through):
     assert_places(taken_from(shot_through(rectilinear((1, -0.06, 0.01)), tags=aux(**noted)), lens="auto"), Y * f, X * f)
     for tags in aux(**noted, DistortionCorrectionAlreadyApplied="True"), aux(LensDistortInfo="1/0 9"):
         assert_places(taken_from(shot_through(rectilinear((1,)), tags=tags), lens="auto"), Y, X)
-
-
-@pytest.fixture
-def taken_with(dng):
-    def capture(make, model, name, focal_length, pixels=RULER, **lens):
-        plain = dng(pixels, None, neutral=(1, 1, 1), white=None, make=make, model=model)
-        return replace(plain, metadata=replace(plain.metadata, lens=Lens(name, None, focal_length, aperture=4, **lens)))
-
-    return capture
-
-
-@pytest.mark.parametrize(
-    ("make", "model", "name", "focal_length", "profile"),
-    [
-        ("Canon", "Canon EOS 6D", "EF24-105mm f/4L IS USM", 24, "Canon EF 24-105mm f/4L IS USM"),
-        ("SONY", "ILCE-7C", "FE 28-60mm F4-5.6", 37, "FE 28-60mm f/4-5.6"),
-        ("FUJIFILM", "X-T2", "XF35mmF1.4 R", 35, "XF35mmF1.4 R"),
-        ("NIKON CORPORATION", "NIKON Z 6", "NIKKOR Z 24-70mm f/4 S", 24, "NIKKOR Z 24-70mm f/4 S"),
-        ("OLYMPUS CORPORATION", "E-M10MarkII", "OLYMPUS M.12-40mm F2.8", 12, "12-40mm"),
-        ("Canon", "Canon PowerShot G2", "7-21mm", 7.5, "G2"),
-        ("Canon", "Canon EOS 6D", "EF24-105mm f/4L IS USM", 200, None),
-        ("Canon", "Canon EOS 6D", "EF24-105mm f/4L IS IX USM", 24, None),
-        ("Canon", "Canon EOS 6D", "24-105mm", 24, None),
-        ("NIKON CORPORATION", "NIKON D1X", "12-24mm f/4.5-5.6", 24, None),
-        ("Canon", "Canon EOS 6D", None, 50, None),
-        ("Acme", "One", "EF24-105mm f/4L IS USM", 24, None),
-    ],
-)
-def test_only_a_sure_match_is_taken_and_any_other_lens_is_a_note(taken_with, make, model, name, focal_length, profile):
-    capture = taken_with(make, model, name, focal_length)
-    if profile:
-        assert profile in find_profile(capture.metadata).name
-    else:
-        result = picture(capture, lens="auto")
-        assert_array_equal(result.pixels, picture(capture).pixels)
-        assert (sum("no lens correction" in note for note in result.notes), result.warnings) == (1, ())
-
-
-def test_a_profile_does_what_lensfun_itself_would(taken_with):
-    database = lensfunpy.Database()
-    camera = database.find_cameras("Canon", "Canon EOS 6D")[0]
-    lenses = database.find_lenses(camera, None, "Canon EF 24-105mm f/4L IS USM")
-    modifier = lensfunpy.Modifier(lenses[0], camera.crop_factor, *SHAPE[::-1])
-    modifier.initialize(24, 4, pixel_format=np.float32)
-    modifier.apply_color_modification(gain := np.ones((*SHAPE, 3), np.float32))
-    found = light(taken_with("Canon", "Canon EOS 6D", "EF24-105mm f/4L IS USM", 24, RULER / gain), lens="auto", bits=32)
-    assert gain.max() > 2
-    assert_allclose(found[..., 1][INNER], 0.5, rtol=0.015)
-
-    places = 128 * found[..., ::2] / found[..., 1:2]
-    modifier = lensfunpy.Modifier(lenses[0], camera.crop_factor, *SHAPE[::-1])
-    modifier.initialize(24, 4, scale=1)
-    scale = np.ptp(modifier.apply_geometry_distortion()[45, 30:110, 0]) / np.ptp(places[45, 30:110, 0])
-    modifier = lensfunpy.Modifier(lenses[0], camera.crop_factor, *SHAPE[::-1])
-    modifier.initialize(24, 4, scale=scale)
-    assert_allclose(places[INNER], modifier.apply_geometry_distortion()[INNER], atol=0.25)
-    assert places[0, 70, 1] == pytest.approx(0, abs=0.5)  # as much is shown as the sensor saw

@@ -11,11 +11,13 @@ import numpy as np
 
 from emdm.capture import calibration, exif_lens, libraw
 from emdm.capture.capture import Capture, Layout, Metadata, Opened
-from emdm.capture.layout import find_pattern, valid_aspect, valid_crop
+from emdm.capture.layout import find_pattern, inset_crop, valid_aspect, valid_crop
 from emdm.capture.libraw import header as headers
+from emdm.capture.libraw import matrices as known_matrices
 from emdm.capture.libraw import unpacking
 from emdm.capture.libraw.header import Header
-from emdm.capture.makers import containers
+from emdm.capture.makers import codecs, containers
+from emdm.capture.makers.stated import with_makers_data
 from emdm.cfa import Pattern
 from emdm.color.spaces import COLOR_SPACES, D50
 from emdm.color.temperature import DAYLIGHT, temperature
@@ -44,19 +46,21 @@ def holds_mosaic(path: str) -> bool:
 
 def open_raw(file: BinaryIO, path: str, **known: Any) -> Opened:
     """`known` are fields of the metadata that LibRaw would not find."""
-    suspect = containers.seems_cut_short(file)
+    suspect, refusal = containers.seems_cut_short(file), codecs.undecodable_in(file)
     try:
         with libraw.opened(path) as raw:
             sizes, header = raw.sizes, headers.read(path)
     except InputError:
-        if suspect:
-            raise cut_short() from None
+        if refusal or suspect:
+            raise refusal or cut_short() from None
         raise
     metadata = _framed(Metadata(path, "raw", (0, 0), *_layout(header, sizes), **known), sizes, header)
     metadata = metadata.with_exif(exif.merged(containers.find_exif(file), _exif(header, containers.kind(file))))
-    metadata = _colored(metadata, header)
+    metadata = with_makers_data(_colored(metadata, header), file)
 
     def decode() -> Capture:
+        if refusal:
+            raise refusal
         if suspect:
             unpacking.check_whole(path)
         return unpacking.unpack(metadata, header)
@@ -86,7 +90,7 @@ def _layout(header: Header, sizes: ImageSizes) -> tuple[Layout, Pattern | None]:
 def _framed(metadata: Metadata, sizes: ImageSizes, header: Header) -> Metadata:
     shape = sizes.height, sizes.width
     top, left = sizes.crop_top_margin - sizes.top_margin, sizes.crop_left_margin - sizes.left_margin
-    return replace(
+    metadata = replace(
         metadata,
         shape=shape,
         crop=valid_crop(shape, top, left, sizes.crop_height, sizes.crop_width) if header.places_crop else None,
@@ -94,6 +98,11 @@ def _framed(metadata: Metadata, sizes: ImageSizes, header: Header) -> Metadata:
         orientation=_TURNS.get(sizes.flip % 360) or _ORIENTATIONS[sizes.flip & 7],
         pixel_aspect=valid_aspect(sizes.pixel_aspect, 1),
     )
+    if not header.inset:
+        return metadata
+    left, top, columns, rows = header.inset
+    inset = inset_crop(metadata.window, top - sizes.top_margin, left - sizes.left_margin, rows, columns)
+    return replace(metadata, camera_crop=inset)
 
 
 def _colored(metadata: Metadata, header: Header) -> Metadata:
@@ -112,6 +121,8 @@ def _colored(metadata: Metadata, header: Header) -> Metadata:
     to_xyz[:, 1] += to_xyz[:, 3]  # the second green, where LibRaw counts it apart
     matrices = {DAYLIGHT: np.linalg.pinv(to_xyz[:, :3])} if known else {}
     metadata = calibration.calibrated(metadata, matrices, neutral[:3], adapt=False)
+    if doubt := known_matrices.doubt(metadata.camera, header, known):
+        metadata = replace(metadata, warnings=(*metadata.warnings, doubt))
     # Equal multipliers mean that the camera balanced the samples itself, and they say nothing of the light.
     return replace(metadata, temperature=None) if metadata.balance == (1, 1, 1) else metadata
 

@@ -17,6 +17,7 @@ class Header:
 
     make: str
     model: str
+    usual_model: str  # where one camera has several names, that by which LibRaw looks up its matrix
     lens: str
     lens_make: str
     lens_limits: tuple[float, ...]  # the shortest and longest focal length, and the widest aperture at each
@@ -32,6 +33,7 @@ class Header:
     daylight: NDArray
     to_srgb: NDArray  # (3, 4), from camera colours that are balanced for daylight
     places_crop: bool  # whether the crop has an origin. Without one it is only a size, and LibRaw ignores it
+    inset: tuple[int, ...] | None  # left, top, width and height of the aspect ratio that was set on the camera
 
     # What LibRaw would go on to do after unpacking.
     zero_is_bad: bool  # the camera marks its dead sites with 0
@@ -51,6 +53,7 @@ def read(path: str) -> Header:
         return Header(
             make=_text(identity.make),
             model=_text(identity.model),
+            usual_model=_text(identity.usual_model),
             lens=_text(lens.model or lens.noted.model),
             lens_make=_text(lens.make),
             lens_limits=tuple(lens.limits if lens.limits[0] > 0 else lens.noted.limits),
@@ -66,6 +69,7 @@ def read(path: str) -> Header:
             daylight=np.array([api.libraw_get_pre_mul(handle, color) for color in range(4)]),
             to_srgb=np.reshape([api.libraw_get_rgb_cam(handle, *at) for at in np.ndindex(3, 4)], (3, 4)),
             places_crop=_UNSTATED not in (start.crop_top, start.crop_left),
+            inset=None if _UNSTATED in start.inset[:] else tuple(start.inset),
             zero_is_bad=bool(inner.zero_is_bad) if inner else identity.usual_make == b"Panasonic",
             black_pattern=_black_pattern(inner, identity.filters) if inner else np.zeros((1, 1)),
             is_phase_one=api.libraw_unpack_function_name(handle).startswith(b"phase_one_load_raw"),

@@ -57,7 +57,7 @@ def _samples(raw: RawPy, metadata: Metadata, header: Header) -> Capture:
         color = raw.raw_color(top + row, left + column) if metadata.pattern else 0
         black[row, column] = blacks[color] + header.black_pattern.take(row, 0, mode="wrap").take(column, mode="wrap")
     if (shape := (len(pixels), pixels.shape[1])) != metadata.shape:  # a few decoders learn the size as they go
-        metadata = replace(metadata, shape=shape, crop=None)
+        metadata = replace(metadata, shape=shape, crop=None, camera_crop=None)
     return Capture(replace(metadata, black=black, white=float(raw.white_level)), pixels)
 
 
@@ -94,5 +94,6 @@ def _interpolated(raw: RawPy, metadata: Metadata) -> Capture:
         )
     )
     shape = pixels.shape[0], pixels.shape[1]
-    crop = metadata.crop if shape == metadata.shape else None  # it has been turned or stretched
-    return Capture(replace(metadata, shape=shape, crop=crop, pixel_aspect=1.0, auto_balance=False), pixels)
+    if shape != metadata.shape:  # it has been turned or stretched
+        metadata = replace(metadata, shape=shape, crop=None, camera_crop=None)
+    return Capture(replace(metadata, pixel_aspect=1.0, auto_balance=False), pixels)

@@ -3,17 +3,18 @@
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import BinaryIO
+from itertools import chain
+from typing import BinaryIO, NamedTuple
 
 from emdm.capture.makers import ciff
 from emdm.errors import InputError
 from emdm.formats import exif, tiff
 from emdm.formats.bmff import boxes
 from emdm.formats.exif import Exif
-from emdm.formats.tiff import read_at
+from emdm.formats.tiff import Directory, read_at
 
 _MOST_BLOCKS = 256
-_JPEG_SCAN = 0xFFDA
+_JPEG_SCAN, _PHOTO_DIRECTORY, _MAKER_NOTE = 0xFFDA, 34665, 37500
 
 # Panasonic's own tags.
 _RW2_WIDTH, _RW2_HEIGHT, _RW2_FORMAT, _RW2_PREVIEW, _RW2_PIXELS = 0x02, 0x03, 0x2D, 0x2E, 0x118
@@ -44,7 +45,7 @@ def find_exif(file: BinaryIO) -> Exif:
                 if start := mrw_blocks(file).get(b"\0TTW"):
                     return exif.of_tiff(tiff.first_directory(file, start))
             case "cr3":
-                blocks = _cr3_blocks(file)
+                blocks = cr3_blocks(file)
                 names = b"CMT1", b"CMT2", b"CMT4"
                 return exif.of(*(tiff.first_directory(file, blocks[n]) if n in blocks else None for n in names))
     return Exif()
@@ -101,12 +102,34 @@ def preview_segments(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
             offset += 2 + length
 
 
+def _preview_tiffs(file: BinaryIO) -> Iterator[Directory]:
+    for start, content in preview_segments(file):
+        if content.startswith(b"Exif\0\0"):
+            yield tiff.first_directory(file, start + 6)
+
+
 def _preview_exif(file: BinaryIO) -> Exif:
     with suppress(InputError):
-        for start, content in preview_segments(file):
-            if content.startswith(b"Exif\0\0"):
-                return exif.of_tiff(tiff.first_directory(file, start + 6))
+        return next(map(exif.of_tiff, _preview_tiffs(file)), Exif())
     return Exif()
+
+
+class MakerNote(NamedTuple):
+    photo: Directory  # the Exif directory that holds it
+    start: int  # in the file
+
+    def directory(self, header_length: int = 0) -> Directory:
+        """Of a note whose offsets and byte order are those of the TIFF round it."""
+        return self.photo.at(self.start - self.photo.base + header_length)
+
+
+def maker_note(file: BinaryIO) -> MakerNote | None:
+    """Of a TIFF, a RAF or an RW2."""
+    with suppress(InputError):
+        for first in chain(_preview_tiffs(file), [tiff.first_directory(file)] if kind(file) != "raf" else []):
+            if (photo := first.child(_PHOTO_DIRECTORY)) and _MAKER_NOTE in photo:
+                return MakerNote(photo, photo.position(_MAKER_NOTE))
+    return None
 
 
 def mrw_blocks(file: BinaryIO) -> dict[bytes, int]:
@@ -120,7 +143,7 @@ def mrw_blocks(file: BinaryIO) -> dict[bytes, int]:
     return blocks
 
 
-def _cr3_blocks(file: BinaryIO) -> dict[bytes, int]:
+def cr3_blocks(file: BinaryIO) -> dict[bytes, int]:
     """The boxes in Canon's own box, which follow its 16-byte name."""
     for name, start, end in boxes(file, 0, tiff.file_length(file)):
         if name == b"moov":

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture.capture import Metadata
 from emdm.capture.lens import LensOpcode
 from emdm.capture.picture import Picture
 
@@ -29,8 +28,8 @@ _TANGENTIAL = {_RECTILINEAR: slice(4, 6), _RECTILINEAR_2: slice(15, 17)}
 
 
 def records(picture: Picture) -> list[bytes]:
-    restated = (_restated(each, opcode, picture.source) for opcode in picture.unapplied for each in opcode.records)
-    return list(filter(None, restated))
+    restated = (_restated(each, opcode, picture) for opcode in picture.unapplied for each in opcode.records)
+    return [] if picture.angle else list(filter(None, restated))
 
 
 def version(records: list[bytes], *, required: bool = False) -> int:
@@ -40,16 +39,16 @@ def version(records: list[bytes], *, required: bool = False) -> int:
     return 6 if _RECTILINEAR_2 in numbers else 3 if numbers else 0
 
 
-def _restated(record: bytes, opcode: LensOpcode, source: Metadata) -> bytes | None:
+def _restated(record: bytes, opcode: LensOpcode, picture: Picture) -> bytes | None:
     """None if the centre has been cropped away, which DNG cannot say."""
-    number, _ = _HEADER.unpack_from(record)
+    source, (number, _) = picture.source, _HEADER.unpack_from(record)
     start = _HEADER.size + (0 if number == _VIGNETTE else 4)
     count = 1 if number == _VIGNETTE else int.from_bytes(record[_HEADER.size : start], "big")
     stated = np.frombuffer(record, ">f8", count * len(_POWERS[number]) + 2, start)
     planes, (across, down) = stated[:-2].reshape(count, -1), stated[-2:]
 
     before = replace(opcode, center=(down, across))
-    after = _cropped(before, *source.window)
+    after = _cropped(before, *picture.window)
     if not 0 <= min(after.center) <= max(after.center) <= 1:
         return None
     planes = _rescaled(number, planes, after.radius(source.pixel_aspect) / before.radius(source.pixel_aspect))

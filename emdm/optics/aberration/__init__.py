@@ -13,15 +13,19 @@ are measured on the samples, and the solver is given the mosaic that a perfect l
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from emdm.capture.lens import LensOpcode, Warp
+from emdm.capture import Metadata
+from emdm.capture.lens import LensOpcode, Radial, Warp
+from emdm.cfa import BLUE, GREEN
 from emdm.graph import Image, Measured
 from emdm.optics.aberration.edges import Edges
 from emdm.optics.aberration.fit import find_shifts
 from emdm.optics.aberration.shifts import MOST, Shifts
-from emdm.optics.lens.geometry import Geometry
+from emdm.optics.lens.geometry import Geometry, corner_radius
 from emdm.sensor.levels import Levels
 
 _UNSEEN = 0.08  # pixels; a smaller shift is not worth the time, and may lie in the scene
@@ -66,5 +70,17 @@ def _shifts(samples: Image, levels: Levels, passed_on: Sequence[LensOpcode]) -> 
             start = start.like(Geometry(warps, metadata.pixel_aspect).recorded)
         if not start.largest < MOST:
             return f"the file's {apart[0].name} states more than a lens can have"
+    elif stated := metadata.lens_profile.aberration:
+        start = start.like(partial(_recorded, metadata, stated))
+        start = start if start.largest < MOST else Shifts(levels.crop, metadata.pixel_aspect)
     found = find_shifts(Edges(samples, metadata.pattern, levels.crop, levels.clip), start)
-    return found or (start if apart else "the picture has too few sharp edges to measure it on")
+    return found or (start if apart or start.weights.any() else "the picture has too few sharp edges to measure it on")
+
+
+def _recorded(
+    metadata: Metadata, stated: tuple[Radial, Radial], rows: NDArray, columns: NDArray, channel: int
+) -> tuple[NDArray, NDArray]:
+    """Where, by the maker's tables, a colour has what green has at those places."""
+    ratio = 1 if channel == GREEN else np.interp(corner_radius(metadata, rows, columns), *stated[channel == BLUE])
+    row, column = ((part.start + part.stop - 1) / 2 for part in metadata.window)
+    return row + (rows - row) * ratio, column + (columns - column) * ratio

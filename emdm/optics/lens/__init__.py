@@ -1,25 +1,25 @@
-"""Distortion and vignetting, as the file or Lensfun describes them.
+"""Distortion and vignetting. The warp is left to `render.resample`, so that pixels are moved only once.
 
-The warp is left to `render.resample`, so that pixels are moved only once.
+choice.py        which of a DNG's opcodes are applied
+referee.py       what `--lens auto` adds to them: the maker's data, Lensfun's, or what the preview shows
+registration.py  the distortion that the camera corrected in its preview,
+vignetting.py    and the vignetting
+regression.py    the estimator behind both
+lensfun/         the profile of a lens, by its name
+geometry.py      where the warps put each place
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
-from emdm.capture import Metadata
-from emdm.capture.lens import LensOpcode, Vignette, Warp
-from emdm.errors import InputError
+from emdm.capture.lens import LensOpcode, Warp
 from emdm.graph import Image, Kind, Notes, Step, Tile, Window
 from emdm.graph.field import Field
 from emdm.optics.lens.choice import Choice, choose, passed_on
-from emdm.optics.lens.geometry import GREEN, Geometry, Places
+from emdm.optics.lens.geometry import GREEN, Places
 
 __all__ = ["Correction", "choose", "devignette", "measure", "passed_on"]
-
-_GAINS = 1 / 16, 64  # no lens needs less, or more
 
 
 @dataclass(frozen=True)
@@ -30,26 +30,16 @@ class Correction:
     notes: Notes = ()
 
 
-def measure(metadata: Metadata, choice: Choice, aligned: bool) -> Correction:
+def measure(choice: Choice, aligned: bool) -> Correction:
     """A mosaic is `aligned` if its aberration was corrected: then all colours lie where green does."""
-    if not (opcodes := choice.opcodes):
-        return Correction((), None, choice.unapplied, choice.notes)
-    crop, geometry, moves = Window(*metadata.window), Geometry(opcodes, metadata.pixel_aspect), []
-    warps = [opcode for opcode in opcodes if isinstance(opcode, Warp)]
+    metadata, geometry = choice.metadata, choice.geometry
+    warps = [opcode for opcode in geometry.opcodes if isinstance(opcode, Warp)]
     apart = not aligned and metadata.layout != "monochrome" and any(len(set(w.planes)) > 1 for w in warps)
     planes = range(3) if apart else [GREEN]
-    with np.errstate(all="ignore"):
-        if any(geometry.moves(crop, plane) for plane in planes):
-            fitted = geometry.filling(crop, Window.at(0, 0, *metadata.shape) if metadata.lens_opcodes else None)
-            if fitted is None:
-                raise InputError(f"its {warps[0].name} is damaged: no lens bends so; try --lens none", metadata.path)
-            moves = [partial(fitted.recorded, plane=plane) for plane in planes]
-        if not any(isinstance(opcode, Vignette) for opcode in opcodes):
-            return Correction(tuple(moves), None, choice.unapplied, choice.notes)
-        gain = Field(metadata.shape, lambda rows, columns: [geometry.gain(rows, columns)])
-    if not _GAINS[0] < gain.nodes.min() <= gain.nodes.max() < _GAINS[1]:
-        raise InputError("its FixVignetteRadial is damaged: no lens darkens so; try --lens none", metadata.path)
-    return Correction(tuple(moves), gain, choice.unapplied, choice.notes)
+    moves = bool(warps) and any(geometry.moves(Window(*metadata.window), plane) for plane in planes)
+    gain = Field(metadata.shape, lambda *places: [choice.gain_at(*places)]) if choice.brightens else None
+    moved = tuple(partial(geometry.recorded, plane=plane) for plane in planes if moves)
+    return Correction(moved, gain, choice.unapplied, choice.notes)
 
 
 def devignette(rgb: Image, correction: Correction) -> Image:
@@ -62,5 +52,5 @@ class Brighten(Step):
     takes = (Kind.CAMERA_RGB,)
 
     def apply(self, tile: Tile, window: Window) -> Tile:
-        np.multiply(tile.planes, self.gain.over(window), out=tile.planes)
+        tile.planes[:] *= self.gain.over(window)
         return tile

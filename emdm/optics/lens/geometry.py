@@ -6,16 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
+from numpy.polynomial.polynomial import polyfit, polyval
 from numpy.typing import NDArray
 
-from emdm.capture.lens import LensOpcode, Vignette, Warp
+from emdm.capture import Metadata
+from emdm.capture.lens import LensOpcode, Radial, Vignette, Warp, WarpPlane
 from emdm.graph import Window
 
 GREEN = 1
 Places = tuple[NDArray, NDArray]  # rows and columns
 
-_ZOOMS = 0.25, 2.0  # the least and the most of the corrected picture that may fill the frame
+_LEAST_ZOOM = 0.25  # the least of the corrected picture that may fill the frame
 _OVERHANG = 1.5  # pixels past the edge at which nobody can tell that the edge is a mirror
 _UNSEEN = 0.01  # pixels
 
@@ -45,16 +46,19 @@ class Geometry:
         return gain
 
     def moves(self, crop: Window, plane: int) -> bool:
-        rows, columns = places = _lattice(crop, 0)
+        rows, columns = places = lattice(crop)
         return not np.abs(self.recorded(rows, columns, plane) - places).max() < _UNSEEN
 
-    def filling(self, crop: Window, margins: Window | None) -> Geometry | None:
-        """Zoomed so that all of the crop comes from the sensor. None if no zoom will do, or the warp folds.
+    @np.errstate(all="ignore")
+    def filling(
+        self, crop: Window, margins: Window | None, most: float = 1.0, picture: Window | None = None
+    ) -> Geometry | None:
+        """Zoomed to `most`, or less so that all of the crop comes from the sensor. None if none will do, or it folds.
 
-        A warp that was made for a frame with `margins` keeps its scale if it can. Any other shows all that it can.
+        A warp that was made for a frame with `margins` may reach into those. Any other stays within the `picture`.
         """
-        places = _lattice(crop, 0)
-        first, last = (_lattice(margins, _OVERHANG) if margins else places)[:, [0, -1], [0, -1]].T
+        places, limits = lattice(crop), lattice(margins, _OVERHANG) if margins else lattice(picture or crop, _UNSEEN)
+        first, last = limits[:, [0, -1], [0, -1]].T
         middle = places[0].mean(), places[1].mean()
 
         def fits(zoom: float) -> bool:
@@ -62,7 +66,9 @@ class Geometry:
             inside = all(a <= x.min() and x.max() <= b for x, a, b in zip(recorded, first, last, strict=True))
             return inside and np.diff(rows, axis=0).min() > 0 and np.diff(columns, axis=1).min() > 0
 
-        low, high = _ZOOMS[0], 1.0 if margins else _ZOOMS[1]
+        low, high = _LEAST_ZOOM, most
+        if not any(self.moves(crop, plane) for plane in range(3)):
+            return self
         if fits(high):
             low = high
         elif not fits(low):
@@ -99,7 +105,29 @@ class Geometry:
         return guess[0], guess[1]
 
 
-def _lattice(window: Window, margin: float) -> NDArray:
+def lattice(window: Window, margin: float = 0) -> NDArray:
     """(2, n, n): places all over a window, with its outermost pixels."""
     down, across = (np.linspace(part.start - margin, part.stop - 1 + margin, 33) for part in window)
     return np.array(np.meshgrid(down, across, indexing="ij"))
+
+
+def corner_radius(metadata: Metadata, rows: NDArray, columns: NDArray) -> NDArray:
+    """How far those places are from the picture's centre, with 1 at its corners."""
+    (top, left), (height, width) = Window(*metadata.window).corner, Window(*metadata.window).shape
+    down, across = rows - top - (height - 1) / 2, (columns - left - (width - 1) / 2) * metadata.pixel_aspect
+    return 2 * np.hypot(down, across) / np.hypot(height, width * metadata.pixel_aspect)
+
+
+def continued(distortion: Radial, r: NDArray) -> NDArray:
+    """Its values at any radii. Distortion goes mostly as r², so it is interpolated in that, and extrapolated too."""
+    squares, values = np.square(distortion.radii), distortion.values
+    slope = (values[-1] - values[-2]) / (squares[-1] - squares[-2])
+    return np.interp(r**2, squares, values) + slope * np.maximum(r**2 - squares[-1], 0)
+
+
+def radial_warp(distortion: Radial, picture: Window, reach: float) -> Warp:
+    """A smooth curve through the table, as far as `reach`."""
+    r = np.linspace(0, reach, 129)
+    plane = WarpPlane(tuple(polyfit(r, continued(distortion, r), 8, w=r + 0.05)), valid=(0.0, reach))
+    frame = picture.rows.start, picture.columns.start, picture.rows.stop, picture.columns.stop
+    return Warp("distortion", 3, True, (), frame, (0.5, 0.5), (plane,))

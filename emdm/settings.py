@@ -12,6 +12,7 @@ ABERRATION_MODES = ("none", "auto")
 HIGHLIGHT_MODES = ("clip", "rebuild")
 LENS_MODES = ("required", "auto", "none")
 LOOK_NAMES = ("none", "standard", "camera")
+CROP_MODES = ("default", "camera", "sidecar")
 BITS = (8, 16, 32)
 MOST_STOPS = 32
 MOST_SHARPEN = 2
@@ -24,6 +25,20 @@ class Resize(NamedTuple):
     width: float = float("inf")
     height: float = float("inf")
     share: float = 1.0  # of each side
+
+
+class AspectRatio(NamedTuple):
+    width: float
+    height: float
+
+
+class Rectangle(NamedTuple):
+    """In pixels of the upright picture."""
+
+    x: int
+    y: int
+    width: int
+    height: int
 
 
 @dataclass(frozen=True)
@@ -46,10 +61,19 @@ class Settings:
     sharpen: float = 0.0
     blur: float | None = None
     lens: str = "required"
+    lens_profile: str | None = None  # a lens of Lensfun's
+    lens_database: str | None = None  # the path of a file of Lensfun's, or of a folder of them
+    crop: str | AspectRatio | Rectangle = "default"  # or another of CROP_MODES
+    rotate: float = 0.0  # degrees clockwise
     look: str = "none"  # one of LOOK_NAMES, or the path of a .cube file
     hdr: float = 0.0  # the stops by which highlights may pass white: see `Picture.hdr`
     resize: Resize | None = None
     for_editor: bool = False  # what a linear DNG holds: see `Picture`. `color_space` and `linear` then play no part
+
+    @property
+    def corrects_lens(self) -> bool:
+        """Whether by all that is known of it. To name a profile is to ask for that."""
+        return self.lens == "auto" or (self.lens == "required" and bool(self.lens_profile))
 
     def __post_init__(self) -> None:
         if self.bits not in (None, *BITS):

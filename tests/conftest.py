@@ -24,6 +24,7 @@ def real_data():
 def _no_personal_config(monkeypatch, tmp_path_factory):
     monkeypatch.delenv("EMDM_CONFIG", raising=False)
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.getbasetemp() / "no-config"))
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path_factory.getbasetemp() / "no-data"))
 
 
 @pytest.fixture

@@ -30,7 +30,7 @@ MAY_IMPORT = {
     "render": ["preview"],
     "pipeline": ["optics", "render"],
     "export": ["capture"],
-    "config": ["demosaicing", "export", "render"],
+    "config": ["export", "optics", "render"],
     "batch": ["config", "pipeline"],
     "quality": ["pipeline"],
     "learn": ["quality"],

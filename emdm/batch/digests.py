@@ -81,7 +81,9 @@ class RecipeDigests:
     def __init__(self, recipe: Recipe, known: dict[Version, bytes] | None = None) -> None:
         self._recipe, self._known = recipe, {} if known is None else known
         self.versions = _versions(recipe)
-        self._assets = {name: self._whole(files).hex() for name, files in self.versions.items() if name != "model"}
+        self._assets = {
+            name.replace("-", "_"): self._whole(files).hex() for name, files in self.versions.items() if name != "model"
+        }
         self._models = {None: b""} | {family: self._model(family) for family in FAMILY_NAMES}
         self._options = {camera: self._chosen(camera) for camera in (False, True)}
 
@@ -91,7 +93,7 @@ class RecipeDigests:
 
     def of(self, source: Path, sidecars: Iterable[Path]) -> SettingsDigests:
         options = self._options[source.suffix.lower() in RAW_EXTENSIONS - HEADERLESS_EXTENSIONS]
-        said = b"" if self._recipe.encoding.metadata == "none" else b"".join(map(_file_digest, sidecars))
+        said = b"".join(map(_framing_digest if self._recipe.encoding.metadata == "none" else _file_digest, sidecars))
         return {family: _digest(b"/".join([options, model, said])) for family, model in self._models.items()}
 
     def _whole(self, versions: Iterable[Version]) -> bytes:
@@ -160,6 +162,17 @@ def _versions(recipe: Recipe) -> dict[str, list[Version]]:
     if isinstance(model := recipe.model.model, str) and model not in models.NAMES:
         files["model"] = [Path(model)]
     return {name: list(map(version, paths)) for name, paths in files.items()}
+
+
+def _framing_digest(path: Path) -> bytes:
+    """Of what a sidecar does to the pixels. It is empty if that is nothing."""
+    from emdm.formats import xmp
+
+    with suppress(OSError, InputError), path.open("rb") as file:
+        stated = xmp.parse(file.read(xmp.MOST_BYTES + 1))
+        if framing := sorted((name, xmp.texts(stated[name])) for name in stated if name.startswith(sidecar.FRAMING)):
+            return _digest(repr(framing).encode())
+    return b""
 
 
 def _file_digest(path: Path, prefix: bytes = b"") -> bytes:

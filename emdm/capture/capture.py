@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from emdm.capture.lens import Lens, Vignette, Warp
+from emdm.capture.lens import Lens, LensProfile, Vignette, Warp
 from emdm.capture.preview import Preview
 from emdm.capture.profile import Profile
+from emdm.capture.sidecar import SidecarCrop
 from emdm.cfa import Pattern
 from emdm.formats.exif import MAKE, MODEL, Exif
 from emdm.formats.tiff import Tags
@@ -60,11 +61,13 @@ class Metadata:
     camera_to_xyz: NDArray | None = None  # from white-balanced camera colours to XYZ under D50
     temperature: float | None = None  # kelvin
     color_tags: Tags = field(default_factory=dict)  # a DNG's own colour description, for a linear DNG to repeat
-    baseline_exposure: float | None = None  # stops by which a DNG wants to be brightened, with its profile's offset
+    baseline_exposure: float | None = None  # stops by which the file wants to be brightened, with any profile's offset
     profile: Profile | None = None  # of a DNG. `inspect` gives None
 
     crop: tuple[slice, slice] | None = None
-    orientation: int = 1  # as in EXIF
+    camera_crop: tuple[slice, slice] | None = None  # within `crop`: the aspect ratio or zoom that was set on the camera
+    sidecar_crop: SidecarCrop | None = None
+    orientation: int = 1  # as in EXIF; a sidecar's beats the file's
     pixel_aspect: float = 1.0  # width / height of one pixel
     noise_profile: tuple[tuple[float, float], ...] | None = None  # (gain, variance) of R, G and B, with white = 1
 
@@ -73,6 +76,7 @@ class Metadata:
     iso: float | None = None
     exposure_bias: float | None = None  # stops, as set on the camera
     lens: Lens = field(default_factory=Lens)
+    lens_profile: LensProfile = field(default_factory=LensProfile)  # the maker's own
     lens_opcodes: tuple[Warp | Vignette, ...] = ()  # in the order in which they apply
     exif: Exif = field(default_factory=Exif)
     xmp: dict[str, Any] = field(default_factory=dict)  # what people said of the photograph: see `xmp.Properties`

@@ -55,6 +55,16 @@ def valid_crop(shape: tuple[int, int], top: int, left: int, rows: int, columns: 
     return (down, across) if min(size) > 0 and size != shape else None
 
 
+def inset_crop(window: tuple[slice, slice], top: int, left: int, rows: int, columns: int) -> tuple[slice, slice] | None:
+    """The same, within a window."""
+    down, across = window
+    shape = down.stop - down.start, across.stop - across.start
+    if not (inner := valid_crop(shape, top - down.start, left - across.start, rows, columns)):
+        return None
+    down, across = (slice(a.start + b.start, a.start + b.stop) for a, b in zip(window, inner, strict=True))
+    return down, across
+
+
 def valid_aspect(width: float, height: float) -> float:
     return width / height if 0 < width <= _MOST_ASPECT * height and height <= _MOST_ASPECT * width else 1.0
 

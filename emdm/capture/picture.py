@@ -37,4 +37,11 @@ class Picture:
     warnings: tuple[str, ...] = ()
     unapplied: tuple[LensOpcode, ...] = ()  # the source's lens opcodes that are left to an editor
     hdr: NDArray | None = None  # for a screen that passes white: like `pixels`, but linear float16, with white at 1
+    crop: tuple[slice, slice] | None = None  # see `window`
+    angle: float = 0.0  # degrees by which it was straightened
     wait: Callable[[int], None] = lambda rows: None  # returns once that many rows of both are rendered
+
+    @property
+    def window(self) -> tuple[slice, slice]:
+        """The part of the source that it shows."""
+        return self.crop or self.source.window

@@ -2,9 +2,22 @@
 
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 from emdm.capture.extensions import extension_of
 from emdm.errors import PathLike
+
+FRAMING = "crs:", "tiff:Orientation"  # how the names of the properties start that turn and crop a picture
+
+
+class SidecarCrop(NamedTuple):
+    """Camera Raw's: two opposite corners of a tilted rectangle, as shares of the picture as it lies on the sensor."""
+
+    top: float
+    left: float
+    bottom: float
+    right: float
+    angle: float  # degrees by which the rectangle is turned clockwise
 
 
 def find(source: PathLike) -> list[Path]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,7 +65,31 @@ def resolved(name: str, value: Any, folder: Path = Path()) -> Any:
         return Asset(str(path.absolute()))
     if name in ("dark", "flat") and value is not None:
         return _frames(name, folder / value)
+    if name == "lens-database" and value is not None:
+        from emdm.formats.lensfun import all_files, own_files
+        from emdm.optics.lens.lensfun.database import load
+
+        if not os.path.exists(path := (folder / value).absolute()) or not own_files(path):  # noqa: PTH110
+            raise UsageError("no such file; give one of Lensfun's XML files, or a folder of them", path)
+        load(str(path))
+        return Asset(str(path), all_files)
     return value
+
+
+def lens_assets(options: Mapping[str, Any]) -> dict[str, Asset]:
+    """What lensfun-update-data has fetched counts as if an option named it. A profile that is named must be there."""
+    database, name = options.get("lens-database"), options.get("lens-profile")
+    if name:
+        from emdm.optics.lens.lensfun import database as databases
+        from emdm.optics.lens.lensfun.names import asked_for
+
+        asked_for(name, databases.load(database and database.path).lenses)
+    if not database and (name or options.get("lens") == "auto"):
+        from emdm.formats.lensfun import all_files, updates
+
+        if fetched := updates():
+            return {"lens-database": Asset(str(fetched[0].parent), all_files)}
+    return {}
 
 
 def _frames(kind: str, path: Path) -> Asset:

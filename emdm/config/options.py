@@ -17,6 +17,7 @@ from emdm.settings import (
     ABERRATION_MODES,
     BITS,
     COLOR_SPACE_NAMES,
+    CROP_MODES,
     HIGHLIGHT_MODES,
     LENS_MODES,
     LOOK_NAMES,
@@ -117,7 +118,11 @@ GROUPS = {
     ),
     "The lens": (
         _mode("lens", LENS_MODES,
-              "Distortion and dark corners: required (default) by a DNG; auto, by the file or by Lensfun; or none."),
+              "Distortion and vignetting: required (default) by a DNG; auto, by the file, Lensfun and the preview; "
+              "or none."),
+        Option("lens-profile", _or("none", None, str.strip), "NAME",
+               "Correct by this lens of Lensfun's, for one that has no contacts or no sure match."),
+        Option("lens-database", _or("none", None, values.path), "PATH", "A further Lensfun XML file, or a folder."),
         _mode("aberration", ABERRATION_MODES, "none (default), or auto to measure colour fringes and remove them."),
         Option("sharpen", partial(values.number, lowest=0, highest=MOST_SHARPEN), "STRENGTH",
                "0 (default) leaves the lens's blur; 1 undoes it, as far as the noise allows."),
@@ -136,6 +141,11 @@ GROUPS = {
         Option("flat", _FRAMES, "PATH", "Divide by this flat frame, or the median of a folder of them."),
     ),
     "Outputs": (
+        Option("crop", values.crop, "SPEC",
+               "default, the whole picture; camera, as framed there; sidecar, as in Lightroom's; 3:2; or X,Y,W,H.",
+               words=CROP_MODES),
+        Option("rotate", partial(values.number, lowest=-360, highest=360), "DEGREES",
+               "Straighten clockwise, and crop so that no corner is empty."),
         Option("resize", _or("none", None, values.resize), "SIZE",
                "2048 for the long side, 1920x1080 to fit within, or 50%. It never enlarges."),
         Option("quality", partial(values.integer, lowest=1, highest=100), "N",

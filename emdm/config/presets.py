@@ -9,6 +9,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "highlights": "rebuild",
         "sharpen": 1.0,
         "lens": "auto",
+        "crop": "camera",
         "look": "camera",
         "denoise": "auto",
         "hot-pixels": True,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from emdm.capture.capture import Overrides
-from emdm.config.assets import Asset, ModelChoice
+from emdm.config.assets import Asset, ModelChoice, lens_assets
 from emdm.config.options import Options
 from emdm.config.presets import PRESETS
 from emdm.config.template import Template
@@ -49,6 +49,7 @@ class Recipe:
             raise UsageError("the black level must be below the white level")
         model = options.get("model") or ModelChoice.find("default")
         encoding.bits(options.get("bits"))  # refuses what the format cannot hold
+        options |= lens_assets(options)
         assets = {name: value for name, value in options.items() if isinstance(value, Asset)}
         paths = {name: asset.path for name, asset in assets.items()} | {"model": model.model}
         settings = Settings(**_given(Settings, options | paths), for_editor=for_editor)

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 
 from emdm.errors import UsageError
-from emdm.settings import Resize
+from emdm.settings import CROP_MODES, AspectRatio, Rectangle, Resize
 
 BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
 
@@ -112,6 +112,17 @@ def resize(text: str) -> Resize:
     except UsageError:
         raise UsageError(f"{text!r} is not a size; write it like 2048, 1920x1080 or 50%") from None
     return Resize(sides[0], sides[-1])
+
+
+def crop(text: str) -> str | AspectRatio | Rectangle:
+    if not any(map(str.isdigit, text)):
+        if spelled(text) not in CROP_MODES:
+            raise UsageError(unknown("crop", text, CROP_MODES) + ", a ratio such as 3:2, or X,Y,W,H")
+        return spelled(text)
+    if text.count(":") == 1:
+        return AspectRatio(*(number(side, 1e-3, 1e6) for side in text.split(":")))
+    x, y, width, height = fields(text, 4, "X,Y,W,H, such as 100,50,3000,2000, or W:H, such as 3:2")
+    return Rectangle(integer(x, 0), integer(y, 0), integer(width, 1), integer(height, 1))
 
 
 def glob(text: str) -> str:

@@ -81,7 +81,8 @@ def _focal_plane(picture: Picture) -> dict[int, Tag]:
     stated = pair(PIXEL_DIMENSIONS) or sites
     reduction = min(max(sites) / max(stated), min(sites) / min(stated))
     lengths = [
-        count / each / (reduction if reduction > 1.1 else 1) for count, each in zip(sites, resolutions, strict=True)
+        (side.stop - side.start) / each / (reduction if reduction > 1.1 else 1)
+        for side, each in zip(picture.window[::-1], resolutions, strict=True)
     ]
     upright = zip(picture.pixels.shape[1::-1], lengths[:: -1 if source.orientation >= 5 else 1], strict=True)
     values = (rationals(min(count / length, 1e7)) for count, length in upright)

@@ -43,10 +43,15 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
     if pixels.dtype == np.uint16:
         data ^= np.uint16(_UNSIGNED_ZERO)
         structure += [card("BZERO", _UNSIGNED_ZERO), card("BSCALE", 1)]
-    repeated = cards.chosen(source.fits_header or "", lambda keyword: not _NO_LONGER_TRUE.fullmatch(keyword))
+    turned = picture.angle or source.orientation != 1
+    stale = (_NO_LONGER_TRUE, wcs.PLACES) if turned else (_NO_LONGER_TRUE,)
+    repeated = cards.chosen(source.fits_header or "", lambda keyword: not any(x.fullmatch(keyword) for x in stale))
     known = list(_camera_cards(source) if source.fits_header is None else repeated)
     if source.fits_header and pixels.shape[:2] != source.shape:
-        known = list(wcs.resized(known, (source.shape[1] / pixels.shape[1], source.shape[0] / pixels.shape[0])))
+        rows, columns = picture.window
+        growth = (columns.stop - columns.start) / pixels.shape[1], (rows.stop - rows.start) / pixels.shape[0]
+        corner = columns.start, source.shape[0] - rows.stop if source.bottom_up else rows.start
+        known = list(wcs.resized(known, growth, corner))
     colors = picture.space.title if picture.space else "the sensor's colours"
     history = f"HISTORY emdm {__version__}: {colors}{', linear' if picture.curve == LINEAR else ''}"
     rest = [*known, history, "END"]

@@ -19,14 +19,14 @@ def bare_mosaic(capture: Capture, settings: Settings, bits: int) -> Rendering:
     saturation = sensor.saturation.measure(capture)
     balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance)
     levels = Levels.of(capture, saturation, balance, "censored" if settings.highlights == "rebuild" else "measured")
-    framing = Framing.of(capture.metadata, settings.resize)
-    lens = optics.lens.choose(capture, settings.lens, flat=bool(settings.flat))
+    framing = Framing.of(capture.metadata, settings)
+    lens = optics.lens.choose(capture, settings)
     exposure = 2.0**settings.exposure
 
     samples = clean_samples(levels, settings.hot_pixels)
     mosaic = with_highlights(samples, levels, own_units=True)
     camera = demosaiced(samples, mosaic, levels, settings, framing.scale, exposure)
-    correction = optics.lens.measure(capture.metadata, lens, aligned=camera.aberration is not None)
+    correction = optics.lens.measure(lens, aligned=camera.aberration is not None)
     rgb = corrected(camera.rgb, camera, correction, framing, settings)
 
     units = _own_units(capture, exposure, bits)

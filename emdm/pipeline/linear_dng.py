@@ -17,13 +17,13 @@ from emdm.settings import Settings
 
 def linear_dng(capture: Capture, settings: Settings, bits: int) -> Rendering:
     saturation = sensor.saturation.measure(capture)
-    previewed = None
-    if settings.look == "camera" and not capture.metadata.balance:  # the photograph's white balance, without its look
-        previewed = render.look.measure(capture, find_preview(capture, saturation.value), settings.look).balance
+    borrows = settings.look == "camera" and not capture.metadata.balance  # the photograph's balance, without its look
+    preview = find_preview(capture, saturation.value) if borrows or settings.corrects_lens else None
+    previewed = render.look.measure(capture, preview, settings.look).balance if borrows else None
     balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance, previewed)
     levels = Levels.of(capture, saturation, balance, "censored" if settings.highlights == "rebuild" else "full scale")
-    framing = Framing.of(capture.metadata, settings.resize)
-    lens = optics.lens.choose(capture, settings.lens, flat=bool(settings.flat))
+    framing = Framing.of(capture.metadata, settings)
+    lens = optics.lens.choose(capture, settings, preview)
     exposure = 2.0**settings.exposure
 
     samples = mosaic = clean_samples(levels, settings.hot_pixels)
@@ -34,12 +34,12 @@ def linear_dng(capture: Capture, settings: Settings, bits: int) -> Rendering:
         mosaic = optics.highlights.rebuild.rebuild(samples, levels, rims, headroom)
     camera = demosaiced(samples, mosaic, levels, settings, framing.scale, exposure, passed_on=lens.unapplied)
     rgb = camera.rgb if headroom else optics.highlights.editor.keep_clipped(camera.rgb, levels, exposure)
-    correction = optics.lens.measure(capture.metadata, lens, aligned=camera.aberration is not None)
+    correction = optics.lens.measure(lens, aligned=camera.aberration is not None)
     rgb = corrected(rgb, camera, correction, framing, settings)
 
     headroom = 0 if bits == 32 else headroom  # floats have room above white as they are
     unbalanced = exposure * np.eye(3) / levels.balance / 2.0**headroom
     encode = partial(render.curve.encode, curve=LINEAR, bits=bits, matrix=unbalanced)
-    source = optics.lens.passed_on(capture.metadata, lens)
+    source = optics.lens.passed_on(lens, framing.crop, bool(framing.angle))
     picture = upright(encode(rgb), framing.orientation).noted(*source.notes)
     return Rendering(picture, source.value, camera, framing, correction, encode, headroom=headroom)

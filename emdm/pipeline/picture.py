@@ -1,6 +1,7 @@
 """Choosing a capture's pipeline, and running it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,9 +34,10 @@ def begin(
     canvas = Canvas(made.image, _TYPES[output_bits(capture, settings)], gray=made.source.layout == "monochrome")
     notes, balance = made.image.notes, made.camera.levels.balance
     red, _, blue = (balance / balance[1]).tolist()
+    framing, whole = made.framing, made.framing.crop == made.source.window
     picture = Picture(
         canvas.pixels,
-        made.source,
+        replace(made.source, orientation=framing.orientation, camera_crop=made.source.camera_crop if whole else None),
         made.space,
         made.curve,
         balance=(red, 1.0, blue),
@@ -44,6 +46,8 @@ def begin(
         notes=tuple(note for note in notes if not isinstance(note, Caution)),
         warnings=(*made.source.warnings, *(str(note) for note in notes if isinstance(note, Caution))),
         unapplied=made.lens.unapplied,
+        crop=framing.crop,
+        angle=framing.angle,
         wait=canvas.wait,
     )
     return picture, canvas.fill

@@ -10,7 +10,7 @@ from emdm.errors import UsageError
 from emdm.settings import Resize, Settings
 
 PHOTO = {"aberration": "auto", "highlights": "rebuild", "sharpen": 1, "lens": "auto", "look": "camera"}
-PHOTO |= {"denoise": "auto", "hot_pixels": True}
+PHOTO |= {"denoise": "auto", "hot_pixels": True, "crop": "camera"}
 
 
 def settings(config="", **keywords):

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from emdm.capture import sidecar
 from emdm.capture.annotations import embedded
+from emdm.capture.annotations.framing import cropped, turned
 from emdm.capture.annotations.merging import merged
 from emdm.capture.capture import Metadata
 from emdm.errors import InputError
@@ -49,9 +50,14 @@ def annotated(metadata: Metadata) -> Metadata:
         elif block.strip(b" \t\r\n\0"):  # some cameras reserve room for a rating
             with optional("its XMP"):
                 stated = merged(stated, xmp.parse(block))
+    stated.pop("tiff:Orientation", None)  # within the file, its own tag counts
     for path in sidecar.find(metadata.path):
         with optional(f"the sidecar {path.name}"), path.open("rb") as file:
             stated = merged(stated, xmp.parse(file.read(xmp.MOST_BYTES + 1)))
+    framing = {name: stated.pop(name) for name in list(stated) if name.startswith(sidecar.FRAMING)}
+    with optional("the crop or the turn in its XMP"):
+        metadata = turned(metadata, framing)
+        metadata = cropped(metadata, framing)
     exif = _corrected(metadata.exif, stated)
     lens = replace(metadata.lens, distortion=_distortion(xmp.texts(stated.pop("aux:LensDistortInfo", None))))
     return replace(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from emdm.capture.capture import Capture, Layout, Metadata, Opened
 from emdm.capture.dng import colors, digest, edits, gain_table, opcodes, previews, samples
 from emdm.capture.dng.mappings import Frame
-from emdm.capture.layout import has_pattern_tag, tagged_pattern, valid_aspect, valid_crop
+from emdm.capture.layout import has_pattern_tag, inset_crop, tagged_pattern, valid_aspect, valid_crop
 from emdm.cfa import Pattern
 from emdm.errors import InputError
 from emdm.formats import exif, tiff
@@ -21,6 +21,7 @@ from emdm.formats.tiff import Directory, stored
 VERSION, _OLDEST_READER = 50706, 50707
 _SUBFILE_TYPE, _CFA, _LINEAR_RAW, _FLOAT = 254, 32803, 34892, 3
 _BLACK_SHAPE, _BLACK, _BLACK_BY_COLUMN, _BLACK_BY_ROW, _WHITE = range(50713, 50718)
+_USER_CROP = 51125
 _SCALE, _CROP_ORIGIN, _CROP_SIZE, _ACTIVE_AREA, _NOISE_PROFILE = 50718, 50719, 50720, 50829, 51041
 
 
@@ -139,7 +140,13 @@ def _framed(metadata: Metadata, raw: Directory, frame: Frame) -> Metadata:
         (down.stop - down.start, across.stop - across.start),
     )
     aspect = valid_aspect(*raw.numbers(_SCALE, 2) or (1, 1))
-    return replace(metadata, crop=valid_crop(metadata.shape, *corner, *size), pixel_aspect=aspect)
+    metadata = replace(metadata, crop=valid_crop(metadata.shape, *corner, *size), pixel_aspect=aspect)
+    shares = stated.numbers if (stated := raw.tags([_USER_CROP]).get(_USER_CROP)) else ()
+    if len(shares) != 4 or not all(0 <= share <= 1 for share in shares):
+        return metadata
+    top, left, bottom, right = (round(share * side) for share, side in zip(shares, 2 * size, strict=True))
+    inset = inset_crop(metadata.window, corner[0] + top, corner[1] + left, bottom - top, right - left)
+    return replace(metadata, camera_crop=inset)
 
 
 def _black(raw: Directory) -> NDArray:

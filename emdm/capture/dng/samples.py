@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.capture.makers import codecs
 from emdm.errors import InputError
 from emdm.formats import tiff
 from emdm.formats.tiff import Directory, segments, stored
@@ -44,6 +45,8 @@ def misleads_libraw(raw: Directory) -> bool:
 
 
 def _check(raw: Directory) -> None:
+    if refusal := codecs.undecodable(raw):
+        raise refusal
     segments.check(raw)
     if max(raw.integers(_BLOCK_SIZE), default=1) > 1:
         raise InputError("its pixels are stored in sub-tile blocks, which emdm cannot read")

@@ -1,12 +1,8 @@
 """LibRaw, through rawpy: without its prints, and with its errors in plain words."""
 
-import os
 import re
-import sys
-import tempfile
-import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from io import BytesIO
 from pathlib import Path
 
@@ -14,9 +10,9 @@ import rawpy
 
 from emdm.errors import InputError
 from emdm.formats.faults import cut_short
+from emdm.system import stderr
 
 _COMPLAINT = re.compile(rb"[^\r]*(Unexpected end of file|data corrupted at|Corrupt JPEG|Premature end of)", re.DOTALL)
-_stderr_lock = threading.RLock()
 
 
 class UnsupportedError(InputError):
@@ -47,21 +43,6 @@ def opened(path: str, padding: bytes = b"") -> Iterator[rawpy.RawPy]:
             raise InputError("LibRaw cannot decode it; the file is damaged or cut short") from error
 
 
-@contextmanager
-def complaints_dropped() -> Iterator[None]:
-    """LibRaw prints its errors as well as returning them. What other threads print meanwhile is passed on."""
-    with _stderr_lock, ExitStack() as stack:
-        with suppress(OSError):  # with no standard error or no temporary folder, do without
-            if sys.stderr is not None:
-                original = stack.enter_context(os.fdopen(os.dup(2), "wb", buffering=0))
-                held = stack.enter_context(tempfile.TemporaryFile())
-
-                @stack.callback
-                def restore() -> None:
-                    os.dup2(original.fileno(), 2)
-                    held.seek(0)
-                    with suppress(OSError):
-                        original.writelines(line for line in held if not _COMPLAINT.match(line))
-
-                os.dup2(held.fileno(), 2)
-        yield
+def complaints_dropped() -> AbstractContextManager[None]:
+    """LibRaw prints its errors as well as returning them."""
+    return stderr.dropped(_COMPLAINT)

@@ -22,6 +22,7 @@ class Start(ctypes.Structure):
         *(("working_shape", ctypes.c_ushort * 2), ("pitch", ctypes.c_uint), ("pixel_aspect", ctypes.c_double)),
         *(("flip", ctypes.c_int), ("masks", ctypes.c_int * 32), ("aspect", ctypes.c_ushort)),
         *((name, ctypes.c_ushort) for name in ("crop_left", "crop_top", "crop_columns", "crop_rows")),
+        ("inset", ctypes.c_ushort * 4),  # the second crop, in the same order
     )
 
 
@@ -116,6 +117,7 @@ def library() -> ctypes.CDLL:
     extension = Path(rawpy._rawpy.__file__)
     api = ctypes.CDLL(str(next(extension.parent.glob("raw_r.dll"), extension)))
     api.libraw_init.restype, api.libraw_close.restype = ctypes.c_void_p, None
+    api.libraw_cameraList.restype = ctypes.POINTER(ctypes.c_char_p)
     api.libraw_unpack_function_name.restype = ctypes.c_char_p
     for name in "cam_mul", "pre_mul", "rgb_cam":
         getattr(api, f"libraw_get_{name}").restype = ctypes.c_float

@@ -1,4 +1,4 @@
-"""A FITS header's world coordinates, restated for a picture that was resized.
+"""A FITS header's world coordinates, restated for a picture that was cropped or resized.
 
 The matrix maps offsets from a reference pixel to the sky, so each of its columns grows as the pixels do on that axis.
 SIP's polynomials take offsets in pixels and give them. Other distortions, such as TPV's, act on the sky and still hold.
@@ -10,15 +10,20 @@ from collections.abc import Iterator, Sequence
 from emdm.formats.fits.cards import card
 
 _NUMBER = re.compile(r"(\w{1,8}) *= *([-+]?(?:\d+\.?\d*|\.\d+)(?:[ED][-+]?\d\d?)?) *(?:/.*)?", re.IGNORECASE)
+# What ties pixels to the sky, and is left out of a picture that was rotated.
+PLACES = re.compile(r"(CTYPE|CRPIX|CRVAL|CDELT|CROTA|(CD|PC|PV)\d_)\d+[A-Z]?|[AB]P?_\w+|WCSAXES[A-Z]?")
 _AXES = {"1": 0, "2": 1, "X": 0, "Y": 1, "A": 0, "B": 1, "W": 0, "H": 1}
 
 
-def resized(cards: Sequence[str], growth: tuple[float, float]) -> Iterator[str]:
-    """`growth` is the width and the height of a new pixel, in old ones."""
+def resized(cards: Sequence[str], growth: tuple[float, float], corner: tuple[int, int]) -> Iterator[str]:
+    """`growth` is the width and the height of a new pixel, in old ones, and `corner` the first old one that is kept."""
     keywords = {text[:8].strip() for text in cards}
     for text in cards:
         if number := _NUMBER.fullmatch(text):
-            value = _restated(number[1], float(number[2].upper().replace("D", "E")), growth, keywords)
+            stated = float(number[2].upper().replace("D", "E"))
+            if place := re.fullmatch(r"CRPIX([12])[A-Z]?", number[1]):
+                stated -= corner[_AXES[place[1]]]
+            value = _restated(number[1], stated, growth, keywords)
             yield text if value is None else card(number[1], float(f"{value:.14g}"))
         else:
             yield text

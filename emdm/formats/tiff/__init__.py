@@ -9,6 +9,7 @@ import os
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from io import BytesIO
 from math import isfinite
 from typing import BinaryIO, NamedTuple
 
@@ -53,7 +54,7 @@ Tags = dict[int, Tag]
 
 
 def file_length(file: BinaryIO) -> int:
-    return os.fstat(file.fileno()).st_size
+    return len(file.getvalue()) if isinstance(file, BytesIO) else os.fstat(file.fileno()).st_size
 
 
 def read_at(file: BinaryIO, offset: int, size: int) -> bytes:
@@ -148,7 +149,7 @@ class Directory:
     def child(self, code: int) -> Directory | None:
         with suppress(InputError):
             if offset := self.integer(code):
-                return self._at(offset)
+                return self.at(offset)
         return None
 
     def walk(self) -> Iterator[Directory]:
@@ -159,10 +160,10 @@ class Directory:
                 continue
             seen.add(offset)
             with suppress(InputError):
-                directory = self._at(offset)
+                directory = self.at(offset)
                 yield directory
                 pending += directory.integers(SUB_DIRECTORIES)[:_MOST_DIRECTORIES]
                 pending += self._pointer.unpack(read_at(self.file, directory._end, self._pointer.size))
 
-    def _at(self, offset: int) -> Directory:
+    def at(self, offset: int) -> Directory:
         return Directory(self.file, self.base, self.order, self._big, offset)

@@ -30,7 +30,7 @@ NAMESPACES = {
     "cc": Namespace("http://creativecommons.org/ns#"),
     "mwg-kw": Namespace("http://www.metadataworkinggroup.com/schemas/keywords/"),
     # The camera's own record, where a library corrects it or adds to it
-    "tiff": Namespace("http://ns.adobe.com/tiff/1.0/", "Artist|Copyright|ImageDescription"),
+    "tiff": Namespace("http://ns.adobe.com/tiff/1.0/", "Artist|Copyright|ImageDescription|Orientation"),
     "exif": Namespace("http://ns.adobe.com/exif/1.0/", "GPS.+|DateTime.+|UserComment"),
     "exifEX": Namespace("http://cipa.jp/exif/1.0/", "Lens.+|BodySerialNumber|CameraOwnerName"),
     "aux": Namespace(
@@ -38,6 +38,8 @@ NAMESPACES = {
         "Lens(ID|Info|SerialNumber)?|SerialNumber|OwnerName|Firmware|ImageNumber|FlashCompensation|Approximate.+"
         "|LensDistortInfo|(Distortion|Vignette)CorrectionAlreadyApplied",
     ),
+    # Read for the framing, like the orientation, and then left behind
+    "crs": Namespace("http://ns.adobe.com/camera-raw-settings/1.0/", "HasCrop|Crop(Top|Left|Bottom|Right|Angle)"),
     # The libraries' keyword trees, labels and notes
     "lr": Namespace("http://ns.adobe.com/lightroom/1.0/", ".+Subject"),
     "darktable": Namespace("http://darktable.sf.net/", "colorlabels"),

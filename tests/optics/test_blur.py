@@ -6,8 +6,8 @@ from skimage import data
 
 from emdm.cfa import FAMILIES
 from emdm.export.dng.synthetic import through_lens
-from emdm.optics.blur import find_blur
-from emdm.optics.blur.sharpening import Sharpen
+from emdm.optics.blur import find_blur, measure
+from emdm.optics.blur.deconvolution import Deconvolve
 from emdm.pipeline.stages import as_shot, clean_samples
 from emdm.quality.metrics import as_displayed, cpsnr, srgb_decode, srgb_encode
 from emdm.settings import Resize
@@ -38,6 +38,17 @@ def discs(side=240, lens=0):
     return gaussian_filter(scene, 4 * lens).reshape(side, 4, side, 4).mean(axis=(1, 3))
 
 
+def softer_outward(scene, center, corner):
+    """Under a Gaussian whose σ grows with the square of the radius. Also that square, which is 1 at the corners."""
+    r2 = np.square(np.meshgrid(*[np.linspace(-1, 1, len(scene))] * 2)).mean(axis=0)
+    shares = {r: np.maximum(1 - 8 * np.abs(r2 - r), 0) for r in np.linspace(0, 1, 9)}
+    return sum(share * gaussian_filter(scene, center + (corner - center) * r) for r, share in shares.items()), r2
+
+
+def psf_of(capture, stated=None):
+    return measure(clean_samples(levels := as_shot(capture)), levels, stated).value
+
+
 def found(capture):
     return find_blur(clean_samples(levels := as_shot(capture)), levels).value
 
@@ -52,6 +63,46 @@ def test_noise_aberration_and_a_background_out_of_focus_do_not_mislead(camera):
     scene = np.repeat(discs(360)[..., None], 3, axis=2)
     scene[:, 150:] = gaussian_filter(scene, (3, 3, 0))[:, 150:]
     assert found(camera(through_lens(scene, aberration=2), 0.7, gain=5e-4)) == pytest.approx(0.7, abs=0.08)
+
+
+def test_soft_corners_are_measured_and_deconvolved_by_more_than_the_centre(camera):
+    seen, r2 = softer_outward(scene := discs(360), 0.55, 1.2)
+    psf = psf_of(capture := camera(seen))
+    assert (psf.center, psf.corner) == pytest.approx(np.hypot((0.55, 1.2), 12**-0.5), abs=0.12)
+    assert found(capture) < 0.75  # that of the sharpest edges
+    varying, uniform = (np.square(light(capture, sharpen=1, blur=b)[..., 1] - scene) for b in (None, found(capture)))
+    assert varying[r2 > 0.5].mean() < 0.6 * uniform[r2 > 0.5].mean()
+    assert varying[r2 < 0.1].mean() < 1.2 * uniform[r2 < 0.1].mean()
+
+
+def test_a_stated_blur_holds_for_the_whole_frame(camera):
+    psf = psf_of(camera(softer_outward(discs(), 0.55, 1.2)[0]), stated=0.8)
+    assert psf.center == psf.corner == 0.8
+
+
+@pytest.mark.parametrize(
+    ("in_focus", "defocus"),
+    [(np.s_[80:250, 80:250], 2.2), (np.s_[:200], 1.1), (np.s_[115:215], 1.1), (np.s_[:, 110:], 1.1)],
+    ids=["a portrait", "a soft foreground", "a band", "one side"],
+)
+def test_depth_of_field_is_not_taken_for_soft_corners(camera, in_focus, defocus):
+    scene = gaussian_filter(sharp := discs(330, lens=0.5), defocus)
+    scene[in_focus] = sharp[in_focus]
+    psf = psf_of(camera(scene))
+    assert (psf.center, psf.corner) == pytest.approx((0.58, 0.58), abs=0.06)
+
+
+@pytest.mark.parametrize("texture", [data.grass, data.gravel])
+def test_sharp_texture_is_not_turned_to_speckle_when_the_only_edges_are_out_of_focus(camera, texture):
+    sharp = 0.8 * srgb_decode(texture()[:240, :120] / 255)
+    capture = camera(np.hstack([gaussian_filter(sharp, 0.55), discs(lens=1.1)]))
+    assert found(capture) > 1
+    plain, sharpened = (light(capture, sharpen=s)[..., 1] for s in (0, 1))
+    before, after = (
+        np.square(srgb_encode(x[:, :120]) - srgb_encode(sharp))[:, :110].mean() for x in (plain, sharpened)
+    )
+    assert after < before
+    assert np.square(np.diff(sharpened[:, 130:])).sum() > 1.2 * np.square(np.diff(plain[:, 130:])).sum()
 
 
 @pytest.mark.parametrize(
@@ -128,9 +179,26 @@ def test_a_picture_with_no_blur_is_left_alone(camera):
     assert_array_equal(light(capture, sharpen=1), light(capture))
 
 
-def test_a_thumbnail_is_not_sharpened(camera):
-    capture, quarter = camera(discs(), 0.7), Resize(share=0.25)
-    assert_array_equal(light(capture, sharpen=1, resize=quarter), light(capture, resize=quarter))
+@pytest.mark.parametrize("share", [0.12, 0.25, 0.45])
+@pytest.mark.parametrize(("dark", "bright"), [(0.2, 0.5), (0.02, 0.8), (0.05, 20)])
+def test_a_shrunk_edge_gets_steeper_and_no_halo(camera, dark, bright, share):
+    y, x = np.mgrid[-150:150, -150:150]
+    capture = camera(dark + (bright - dark) * (x + 0.15 * y).clip(0, 1), 0.6, gain=1e-6)
+    soft, sharp = (light(capture, sharpen=s, resize=Resize(share=share))[3:-3] for s in (0, 1))
+    assert np.square(np.diff(sharp, axis=1)).sum() > 1.03 * np.square(np.diff(soft, axis=1)).sum()
+    low, high = srgb_encode(np.array([dark, min(bright, 1)]))
+    assert np.maximum(low - srgb_encode(sharp), srgb_encode(sharp) - high).max() < 0.03 * (high - low)
+
+
+@pytest.mark.parametrize("share", [0.2, 0.3])
+def test_a_shrunk_picture_has_crisper_texture_and_no_grainier_sky(camera, share):
+    capture = camera(
+        np.hstack([0.8 * srgb_decode(data.gravel()[:400, :200] / 255), np.full((400, 300), 0.3)]), 0.6, 1e-3
+    )
+    soft, sharp = (light(capture, sharpen=s, resize=Resize(share=share))[..., 1] for s in (0, 1))
+    texture, sky = np.s_[:, : round(180 * share)], np.s_[:, round(240 * share) :]
+    assert np.diff(sharp[texture]).std() > 1.15 * np.diff(soft[texture]).std()
+    assert sharp[sky].std() < 1.05 * soft[sky].std()
 
 
 @pytest.mark.parametrize("blur", [0.7, 2.5])
@@ -142,7 +210,8 @@ def test_strength_runs_from_nothing_to_more_than_the_lens_took(camera, blur):
 
 
 def test_neither_tiles_nor_jobs_leave_a_trace(camera, monkeypatch):
-    capture = camera(discs(), 0.7, gain=1e-4, pattern="gray")
+    capture = camera(softer_outward(discs(), 0.6, 1.2)[0], gain=1e-4, pattern="gray")
+    assert psf_of(capture).growth
     whole = light(capture, sharpen=1, bits=32)
-    monkeypatch.setattr(Sharpen, "largest", (90, 70))
+    monkeypatch.setattr(Deconvolve, "largest", (90, 70))
     assert_array_equal(picture(capture, 2, sharpen=1, bits=32, color_space="camera", linear=True).pixels, whole)

@@ -1,4 +1,4 @@
-"""How wide the picture's sharpest edges are.
+"""How wide the picture's sharpest edges are: a parametric fit of the edge spread function.
 
 Nothing in a scene is sharper than a step, so the sharpest steps show the lens's blur and little else. Around each of
 the steepest places, the green samples are fitted with a blurred step,
@@ -10,12 +10,13 @@ one. Green samples alone take part, so neither the filter's layout nor aberratio
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from emdm.graph import Floats
+from emdm.graph import Floats, Window
 
 Mask = NDArray[np.bool_]
 
@@ -29,21 +30,34 @@ _DOWN, _ACROSS = (np.indices((SIDE, SIDE)).reshape(2, -1) - (SIDE - 1) / 2).asty
 _CIRCLE = np.hypot(_DOWN, _ACROSS) < 3.6
 
 
-def edge_widths(strips: Sequence[tuple[Floats, Mask]], clip: float) -> NDArray | None:
-    """The sharpest first, from strips of samples and their green sites. None if too few edges are unclipped."""
-    found = [_steepest(*strip) for strip in strips if min(strip[0].shape) >= CELL + SIDE]
+class Strip(NamedTuple):
+    window: Window
+    samples: Floats
+    green: Mask  # which sites are
+
+
+class Edges(NamedTuple):
+    widths: NDArray  # each one's σ
+    rows: NDArray
+    columns: NDArray
+
+
+def find_edges(strips: Sequence[Strip], clip: float) -> Edges | None:
+    """None if too few are unclipped."""
+    found = [_steepest(*strip) for strip in strips if min(strip.window.shape) >= CELL + SIDE]
     if not found:
         return None
-    steepness, patches, green = map(np.concatenate, zip(*found, strict=True))
+    steepness, patches, green, places = map(np.concatenate, zip(*found, strict=True))
     green &= _CIRCLE
     usable = np.flatnonzero((steepness > 0) & ((patches < clip) | ~green).all(axis=1))
     chosen = usable[np.argsort(-steepness[usable], kind="stable")[:MOST_EDGES]]
-    widths = _widths(patches[chosen], green[chosen])
-    return np.sort(widths) if len(widths) >= max(FEWEST_EDGES, len(chosen) / 100) else None
+    widths, is_edge = _widths(patches[chosen], green[chosen])
+    enough = is_edge.sum() >= max(FEWEST_EDGES, len(chosen) / 100)
+    return Edges(widths[is_edge], *places[chosen[is_edge]].T) if enough else None
 
 
-def _steepest(samples: Floats, green: Mask) -> tuple[Floats, Floats, Mask]:
-    """Each cell's largest step between diagonal greens, and the samples and green sites of the patch around it."""
+def _steepest(window: Window, samples: Floats, green: Mask) -> tuple[Floats, Floats, Mask, NDArray]:
+    """Each cell's largest step between diagonal greens; the samples, green sites and place of the patch around it."""
     light = np.maximum(samples, 0)
     root = np.sqrt(light + 0.01 * light.mean())  # on which photon noise is alike at every brightness
     falling = np.abs(root[:-1, :-1] - root[1:, 1:]) * (green[:-1, :-1] & green[1:, 1:])
@@ -53,11 +67,11 @@ def _steepest(samples: Floats, green: Mask) -> tuple[Floats, Floats, Mask]:
     cells = steps.reshape(down, CELL, across, CELL).swapaxes(1, 2).reshape(down * across, -1)
     places = np.array(np.divmod(np.arange(len(cells)), across)) * CELL + np.divmod(cells.argmax(axis=1), CELL)
     patches, sites = (sliding_window_view(x, (SIDE, SIDE))[*places].reshape(len(cells), -1) for x in (samples, green))
-    return cells.max(axis=1), patches, sites
+    return cells.max(axis=1), patches, sites, places.T + window.corner + SIDE // 2
 
 
-def _widths(patches: Floats, green: Mask) -> NDArray:
-    """Of the patches that are edges. All are fitted at once, by damped Gauss–Newton steps."""
+def _widths(patches: Floats, green: Mask) -> tuple[NDArray, Mask]:
+    """And which patches are edges. All are fitted at once, by Levenberg–Marquardt steps with a fixed damping."""
     weights = green.astype(np.float32)
     count = weights.sum(axis=1, keepdims=True)
     y = weights * (patches - (weights * patches).sum(axis=1, keepdims=True) / count)
@@ -85,4 +99,4 @@ def _widths(patches: Floats, green: Mask) -> NDArray:
     is_edge = (spread < MOST_MISFIT * np.abs(height)) & (np.abs(place) < 1.2)
     # An edge that runs between two rows of pixels is not widened by their area, as every other one is.
     between_rows = np.exp(-np.square(np.sin(2 * angle) / 0.15)) * np.cos(np.pi * place) ** 2 * (width > 0.25)
-    return np.sqrt(width**2 + 0.1 * between_rows)[is_edge]
+    return np.sqrt(width**2 + 0.1 * between_rows)[:, 0], is_edge[:, 0]

@@ -60,6 +60,7 @@ class Settings:
     highlights: str = "clip"
     sharpen: float = 0.0
     blur: float | None = None
+    defringe: float = 0.0
     lens: str = "required"
     lens_profile: str | None = None  # a lens of Lensfun's
     lens_database: str | None = None  # the path of a file of Lensfun's, or of a folder of them

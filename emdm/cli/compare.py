@@ -23,7 +23,10 @@ if TYPE_CHECKING:
     from emdm.quality.sheet.scene import Box, Scene
 
 _LARGEST_CROP = 1024
-_SETTINGS = "preset", "aberration", "highlights", "sharpen", "blur", "lens", "look", "hot-pixels", "white-balance"
+_SETTINGS = (
+    *("preset", "aberration", "defringe", "highlights", "sharpen", "blur", "lens", "look", "hot-pixels"),
+    "white-balance",
+)
 
 
 def _crop(text: str) -> list[int]:

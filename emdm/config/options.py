@@ -128,6 +128,8 @@ GROUPS = {
                "0 (default) leaves the lens's blur; 1 undoes it, as far as the noise allows."),
         Option("blur", partial(values.number, lowest=0, highest=MOST_BLUR), "SIGMA",
                "State the blur yourself, as a Gaussian's deviation in pixels."),
+        Option("defringe", partial(values.number, lowest=0, highest=1), "STRENGTH",
+               "0 (default) to 1: remove purple and green haloes, and false colour on fine patterns."),
     ),
     "The sensor": (
         Option("model", _model, "MODEL", "What demosaics: fast, default, best, paper, or a model file.", "-m",

@@ -7,6 +7,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "photo": {
         "aberration": "auto",
         "highlights": "rebuild",
+        "defringe": 1.0,
         "sharpen": 1.0,
         "lens": "auto",
         "crop": "camera",

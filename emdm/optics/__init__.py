@@ -5,6 +5,6 @@ from typing import TYPE_CHECKING
 from emdm.lazy import submodules
 
 if TYPE_CHECKING:
-    from emdm.optics import aberration, blur, highlights, lens
+    from emdm.optics import aberration, blur, defringe, highlights, lens
 else:
     __getattr__ = submodules(__name__)

@@ -81,6 +81,7 @@ def warm_up(settings: Settings) -> None:
         settings.denoise and sensor.noise,
         settings.highlights == "rebuild" and optics.highlights.rebuild,
         settings.aberration == "auto" and optics.aberration,
+        settings.defringe and optics.defringe,
         settings.sharpen and optics.blur,
         settings.look != "none" and render.look,
     )

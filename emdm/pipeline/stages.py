@@ -63,7 +63,7 @@ def demosaiced(
     The opcodes that are `passed_on` are left to an editor.
     """
     noise = denoising = aberration = None
-    if settings.denoise or settings.sharpen:
+    if settings.denoise or settings.sharpen or settings.defringe:
         found = sensor.noise.measure(levels, settings.noise)
         removed = sensor.noise.to_remove(samples, levels, found.value, settings.denoise, gain, scale)
         noise, denoising, mosaic = found.value, removed.value, mosaic.noted(*found.notes, *removed.notes)
@@ -81,8 +81,13 @@ def corrected(
     rgb: Image, camera: Demosaiced, lens: optics.lens.Correction, framing: Framing, settings: Settings
 ) -> Image:
     """Without the lens's blur, vignetting and distortion; cropped and resized, but still lying as the sensor does."""
-    if settings.sharpen:
-        assert camera.noise
-        blur = optics.blur.measure(camera.samples, camera.levels, settings.blur, framing.scale)
-        rgb = optics.blur.sharpen(rgb, camera.levels, blur, settings.sharpen, camera.noise, camera.denoising)
-    return render.resample.resample(optics.lens.devignette(rgb, lens), framing, lens.warps)
+    levels, noise, removed = camera.levels, camera.noise, camera.denoising
+    if settings.defringe and noise:
+        rgb = optics.defringe.defringe(rgb, levels, settings.defringe, noise)
+    if settings.sharpen and noise:
+        psf = optics.blur.measure(camera.samples, levels, settings.blur, framing.scale)
+        rgb = optics.blur.sharpen(rgb, levels, psf, settings.sharpen, noise, removed)
+    rgb = render.resample.resample(optics.lens.devignette(rgb, lens), framing, lens.warps, bool(settings.sharpen))
+    if settings.sharpen and noise:
+        rgb = optics.blur.sharpen_shrunk(rgb, levels, framing.scale, settings.sharpen, noise, removed)
+    return rgb

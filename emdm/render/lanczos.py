@@ -14,7 +14,6 @@ _LOBES = 3
 _BITS = 7  # of a place, behind the point. The weights are tabulated for each such phase
 _PHASES = 2**_BITS
 _USUAL_TAPS = 2 * _LOBES, LANES  # down and across, where the picture does not shrink
-_RINGING = np.float32(0.1)  # how far a pixel may lie outside the range of those under it, as a share of their level
 _ONE = np.ones(1, np.float32)
 
 Pair = tuple[int, int]  # down, across
@@ -25,12 +24,13 @@ class Filter(NamedTuple):
     down: Floats  # (phases, taps); the middle two taps lie either side of the place
     across: Floats
     core: Pair  # how far the central lobe reaches
+    ringing: np.float32  # how far a pixel may lie outside the range of those under it, as a share of their level
 
     @classmethod
-    def of(cls, steps: NDArray) -> "Filter":
+    def of(cls, steps: NDArray, ringing: float) -> "Filter":
         """For so many rows and columns of the input to one of the result."""
         down, across = np.maximum(steps, 1)
-        return cls(_weights(down, 2), _weights(across, LANES), (ceil(down), ceil(across)))
+        return cls(_weights(down, 2), _weights(across, LANES), (ceil(down), ceil(across)), np.float32(ringing))
 
 
 def _weights(width: float, multiple: int) -> Floats:
@@ -49,6 +49,7 @@ def resample(
     down: Floats,
     across: Floats,
     core: Pair,
+    ringing: np.float32,
     result: Floats,
     top: int,
 ) -> None:
@@ -67,13 +68,13 @@ def resample(
             light, out = given[plane], result[plane, top + row]
             if taps == _USUAL_TAPS:  # as constants, they let the compiler unroll every loop
                 _filter_blocks(light, ticks, down, across, _USUAL_TAPS, out)
-                _limit_ringing(light, ticks, (1, 1), out)
+                _limit_ringing(light, ticks, (1, 1), ringing, out)
                 continue
             if straight:
                 _filter_line(light, ticks, down, across, line, out)
             else:
                 _filter_blocks(light, ticks, down, across, taps, out)
-            _limit_ringing(light, ticks, core, out)
+            _limit_ringing(light, ticks, core, ringing, out)
 
 
 @inlined
@@ -108,14 +109,14 @@ def _taps_at(tick: int, weights: Floats, taps: int) -> tuple[int, np.int64]:
 
 
 @inlined
-def _limit_ringing(light: Floats, ticks: Ticks, core: Pair, out: Floats) -> None:
+def _limit_ringing(light: Floats, ticks: Ticks, core: Pair, ringing: np.float32, out: Floats) -> None:
     """In linear light a lamp is so bright that the filter's lobes would ring it with black."""
     for column in range(len(out)):
         y, x = ticks[0, column] >> _BITS, ticks[1, column] >> _BITS
         low = high = light[np.uint64(y), np.uint64(x)]
-        if core == (1, 1) or abs(out[column] - low) > _RINGING * low:  # a wide search is worth a branch
+        if core == (1, 1) or abs(out[column] - low) > ringing * low:  # a wide search is worth a branch
             for v in range(1 - core[0], 1 + core[0]):
                 for u in range(1 - core[1], 1 + core[1]):
                     under = light[np.uint64(y + v), np.uint64(x + u)]
                     low, high = min(low, under), max(high, under)
-            out[column] = min(max(out[column], low - _RINGING * abs(low)), high + _RINGING * abs(high))
+            out[column] = min(max(out[column], low - ringing * abs(low)), high + ringing * abs(high))

@@ -14,9 +14,12 @@ _BAND = 32  # rows whose places are worked out at a time
 # For a much smaller picture, blocks are averaged first: a filter that wide would make the tiles mostly overlap.
 _LEFT_TO_THE_FILTER = 2  # at least this much shrinking, so that the blocks' aliases and blur do not show
 _BINS = 3, 256  # with smaller blocks the coarse picture would be large, and larger ones would not fit a tile
+_RINGING = 0.1, 0.01  # see `Filter`: usually, and where sharpening would turn it into a halo
 
 
-def resample(image: Image, framing: Framing, warps: Sequence[Callable[..., Sequence[NDArray]]] = ()) -> Image:
+def resample(
+    image: Image, framing: Framing, warps: Sequence[Callable[..., Sequence[NDArray]]] = (), sharpened: bool = False
+) -> Image:
     """The crop, at the output's size. `warps` say where the lens put each place: for all colours, or for each."""
     crop, shape = framing.crop, framing.shape
     if shape == crop.shape and not warps and not framing.angle:
@@ -34,7 +37,8 @@ def resample(image: Image, framing: Framing, warps: Sequence[Callable[..., Seque
         recorded = [x for warp in warps for x in warp(*corrected)] or corrected
         return [(x + 0.5) / binned - 0.5 for x in recorded]
 
-    return Resample(Window.at(0, 0, *shape), Field(shape, places), not (warps or framing.angle), steps / binned)(image)
+    aligned, ringing = not (warps or framing.angle), _RINGING[sharpened and framing.scale < 1]
+    return Resample(Window.at(0, 0, *shape), Field(shape, places), aligned, steps / binned, ringing)(image)
 
 
 @dataclass(frozen=True)
@@ -46,11 +50,11 @@ class Crop(Step):
 
 
 class Resample(Step):
-    def __init__(self, whole: Window, places: Field, straight: bool, steps: NDArray) -> None:
+    def __init__(self, whole: Window, places: Field, straight: bool, steps: NDArray, ringing: float) -> None:
         from emdm.render import lanczos  # only now, since it starts numba
 
         self.whole, self.places, self.straight = whole, places, straight
-        self.filter, self._resample = lanczos.Filter.of(steps), lanczos.resample
+        self.filter, self._resample = lanczos.Filter.of(steps, ringing), lanczos.resample
 
     def bounds(self, given: Sequence[Window]) -> Window:
         return self.whole

@@ -44,6 +44,10 @@ class Parameter(Plane):
         return self.array.ctypes.data + self.index * self.array.itemsize
 
 
+def number(value: float) -> Plane:
+    return Parameter(np.array([value], np.float32))
+
+
 def parameters(array: NDArray) -> list[Plane]:
     return [Parameter(array, index) for index in range(array.size)]
 

@@ -32,6 +32,18 @@ def bend(x: Plane, d: Offset, steps: int = 1) -> Plane:
     return around(x, d, steps) - 2 * x
 
 
+def neighbours(x: Plane, spacing: int) -> Planes:
+    """The eight round a pixel."""
+    return [toward(x, d, steps) for d in DIRECTIONS for steps in (spacing, -spacing)]
+
+
+def binomial(x: Plane, *axes: Offset) -> Plane:
+    """Under [¼ ½ ¼] along each of them."""
+    for d in axes:
+        x = x + bend(x, d) / 4
+    return x
+
+
 def length(vector: Planes) -> Plane:
     return sqrt(total(x**2 for x in vector))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from emdm.cli.options import NOISE, PATH, PATTERN, Parsed, complain, convert_opt
 from emdm.config import values
 from emdm.config.options import OPTIONS
 from emdm.errors import EmdmError, UsageError
-from emdm.settings import MOST_STOPS
+from emdm.settings import Settings
 from emdm.system.atomic import atomic_write, check_writable
 
 if TYPE_CHECKING:
@@ -23,10 +24,10 @@ if TYPE_CHECKING:
     from emdm.quality.sheet.scene import Box, Scene
 
 _LARGEST_CROP = 1024
-_SETTINGS = (
-    *("preset", "aberration", "defringe", "highlights", "sharpen", "blur", "lens", "look", "hot-pixels"),
-    "white-balance",
-)
+# Every option of `convert` that shapes the picture, but for those that a sheet has no use for or gives its own meaning.
+_LEFT_OUT = "model", "bits", "color-space", "linear", "resize", "hdr", "dark", "flat", "crop", "denoise", "noise"
+_SHAPING = {field.name.replace("_", "-") for field in fields(Settings)}.difference(_LEFT_OUT)
+_SETTINGS = "preset", *(name for name in OPTIONS if name in _SHAPING)
 
 
 def _crop(text: str) -> list[int]:
@@ -55,12 +56,6 @@ def _crop(text: str) -> list[int]:
 @click.option("--explain", is_flag=True, help="Add what the last model believed: brightness, colour, link strength.")
 @click.option("--preview", is_flag=True, help="Add the picture that the camera put in the file.")
 @convert_options(_SETTINGS)
-@click.option(
-    "--exposure",
-    type=Parsed("EV", partial(values.number, lowest=-MOST_STOPS, highest=MOST_STOPS)),
-    default=0.0,
-    help="Show the crops this many stops brighter.",
-)
 @click.option(
     "--denoise",
     type=Parsed("STRENGTH", OPTIONS["denoise"].parse, ["auto"]),

@@ -1,5 +1,7 @@
 """Small pictures, (planes, rows, columns), and one made straight from a capture's samples."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,9 @@ from emdm.sensor.strips import cell_means, evenly, read_strips
 SIDE = 192  # pixels along the longer side
 FEWEST = 12  # along the shorter
 _BRIGHTEST = 16.0  # times white, so that one wild float cannot outweigh the picture
+
+OfPlaces = Callable[[NDArray], NDArray]  # a function of `places` in the picture
+Gain = Callable[[NDArray, NDArray], NDArray]  # at rows and columns of the sensor
 
 
 def miniature(capture: Capture, saturation: NDArray, side: int = SIDE) -> NDArray | None:
@@ -28,6 +33,11 @@ def miniature(capture: Capture, saturation: NDArray, side: int = SIDE) -> NDArra
     rows, columns = (part.stop - part.start for part in metadata.window)
     shape = shape_of((rows, columns * metadata.pixel_aspect), side)
     return np.concatenate([resized(cells, shape), resized(clipped.astype(np.float32), shape)])
+
+
+def peak(rgb: NDArray, clipped: NDArray) -> float:
+    """The brightest level that matters. Glints are too small to show in a miniature, and to be worth a duller sky."""
+    return np.inf if clipped.max() > 0.3 else 1.2 * float(rgb.max())
 
 
 def shape_of(shape: tuple[float, ...], side: int) -> tuple[int, int]:
@@ -57,6 +67,11 @@ def centers(crop: Window, shape: tuple[int, ...]) -> list[NDArray]:
     """The rows and the columns of the sensor at which the pixels of a miniature of that crop lie."""
     sides = zip(crop.corner, crop.shape, shape, strict=True)
     return [first + (np.arange(count) + 0.5) * length / count - 0.5 for first, length, count in sides]
+
+
+def gains_over(gain: Gain | None, crop: Window, shape: tuple[int, ...]) -> NDArray:
+    """At each pixel of a miniature of that crop."""
+    return gain(*np.meshgrid(*centers(crop, shape), indexing="ij")) if gain else np.ones(shape)
 
 
 def squared_radius(at: NDArray, shape: tuple[int, ...]) -> NDArray:

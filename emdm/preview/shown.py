@@ -85,8 +85,11 @@ def _bar(lines: NDArray) -> int:
 
 
 def _shrunk(codes: NDArray, space: ColorSpace, side: int) -> NDArray:
-    step = max(max(codes.shape) // (4 * side), 1)
-    return resized(_decoded(codes[:, ::step, ::step], space), shape_of(codes.shape, side))
+    """Fine texture is averaged as codes. That is nearer the scene's own mean than the light after a tone curve is."""
+    shape = shape_of(codes.shape, side)
+    if max(codes.shape) > 3 * side:
+        codes = np.rint(resized(codes.astype(np.float32), shape_of(codes.shape, 2 * side))).astype(codes.dtype)
+    return resized(_decoded(codes, space), shape)
 
 
 def _decoded(codes: NDArray, space: ColorSpace) -> NDArray:

@@ -86,12 +86,22 @@ def test_a_mistake_gets_a_message_and_no_sheet(compare, tmp_path, arguments, sta
     assert not list(tmp_path.glob("sheet*"))
 
 
-def test_the_flags_of_convert_change_what_is_shown(compare):
+@pytest.mark.parametrize("flag", ["--look standard", "--contrast 2", "--exposure 1"])
+def test_the_flags_of_convert_change_what_is_shown(compare, flag):
     sheets = []
-    for flags in "", "--look standard":
+    for flags in "", flag:
         assert compare(f"raw.dng --method bilinear --crop 3,5 {flags}").exit_code == 0
         sheets.append(np.asarray(Image.open("sheet.png"), float))
     assert sheets[1].mean() > sheets[0].mean() + 3
+
+
+@pytest.mark.parametrize(
+    ("flag", "forms"),
+    [("--exposure bright", "or auto"), ("--lift-shadows 50%", "stops from 0 to 4"), ("--saturation -1", "a factor")],
+)
+def test_a_wrong_value_shows_the_right_forms(compare, flag, forms):
+    result = compare(f"raw.dng {flag}")
+    assert (result.exit_code, forms in result.stderr) == (2, True)
 
 
 def test_a_missing_preview_is_a_warning(compare):

@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from emdm.capture.preview import Preview
+from emdm.color.spaces import D50, D65, SRGB, xyz
 from emdm.preview import camera_picture
 from tests.developing import NEUTRAL, picture
-from tests.render.cameras import codes, decoded, difference, finished, jpeg, photograph, shoot
+from tests.render.cameras import codes, decoded, difference, encoded, finished, jpeg, photograph, shoot
 from tests.synthetic import scene
 
 pytestmark = pytest.mark.usefixtures("bilinear")
@@ -47,17 +48,15 @@ USABLE = {
     "distorted": distorted(SHOWN),
     "spoilt at the bottom": np.concatenate([SHOWN[:170], SHOWN[170:, ::-1, ::-1]]),
 }
-USELESS = {
-    "black and white": (gray(SHOWN), "black and white"),
-    "sepia": (gray(SHOWN) ** (0.8, 1, 1.3), "black and white"),
-    "black": (0 * SHOWN, "blank"),
-    "white": (0 * SHOWN + 1, "blank"),
-    "of another scene": (np.roll(SHOWN, (70, 110), (0, 1)), ""),
-    "a negative": (1 - SHOWN, ""),
-    "red for blue": (SHOWN[..., ::-1], "false colours"),
-    "half lost": (np.concatenate([SHOWN[:100], 0 * SHOWN[100:] + 0.5]), ""),
-    "cut short": (jpeg(SHOWN)[:4000], "damaged"),
-    "a speck": (SHOWN[::25, ::25], "too small"),
+USELESS = {  # and whether that is a warning
+    "black": (0 * SHOWN, "blank", False),
+    "white": (0 * SHOWN + 1, "blank", False),
+    "of another scene": (np.roll(SHOWN, (70, 110), (0, 1)), "", True),
+    "a negative": (1 - SHOWN, "", True),
+    "red for blue": (SHOWN[..., ::-1], "false colours", True),
+    "half lost": (np.concatenate([SHOWN[:100], 0 * SHOWN[100:] + 0.5]), "", True),
+    "cut short": (jpeg(SHOWN)[:4000], "damaged", False),
+    "a speck": (SHOWN[::25, ::25], "too small", False),
 }
 
 
@@ -87,21 +86,60 @@ def test_corners_that_the_camera_brightened_do_not_bend_the_curve(dng):
     assert min(difference(result, finished(darkened * gain)) for gain in np.linspace(1, 1.6, 13)) < 1.5
 
 
-def test_shadows_that_were_brightened_locally_leave_the_picture_its_contrast(dng):
+def test_shadows_that_were_brightened_locally_are_followed_and_keep_their_contrast(dng):
     light = LIGHT * np.where(OFFSETS[1] < 0, 1 / 8, 1)[..., None]
     local = finished(light * (0.12 / gaussian_filter(light.mean(axis=2), 20))[..., None] ** 0.7)
     result = codes(shoot(dng, light, local), look="camera")
     for half in np.s_[:, :140], np.s_[:, 160:]:
         assert result[half].std() > 0.6 * finished(light)[half].std()
+    assert difference(result, local) < 2
 
 
 @pytest.mark.parametrize("kind", USELESS)
 def test_a_useless_preview_gives_way_to_standard_with_a_note(dng, kind):
-    preview, reason = USELESS[kind]
+    preview, reason, warned = USELESS[kind]
     capture = shoot(dng, LIGHT, preview)
     result = picture(capture, look="camera")
     assert_array_equal(result.pixels, picture(capture, look="standard").pixels)
-    assert [note for note in result.notes if "look is standard" in note and reason in note]
+    said = result.warnings if warned else result.notes
+    assert [note for note in said if "look is standard" in note and reason in note]
+    assert bool(result.warnings) == warned
+
+
+def test_a_white_picture_with_a_sound_preview_is_a_warning(dng):
+    (warning,) = picture(shoot(dng, LIGHT * 500, SHOWN), look="camera").warnings
+    assert "nothing like the camera's preview" in warning
+
+
+def test_so_is_a_shifted_one(dng):
+    assert picture(shoot(dng, LIGHT, np.roll(SHOWN, 15, axis=1)), look="camera").warnings
+
+
+RED_FILTER = finished((LIGHT @ (0.7, 0.3, 0))[..., None].repeat(3, axis=2))
+
+
+@pytest.mark.parametrize(
+    "shown", [gray(SHOWN), gray(SHOWN) ** (0.8, 1, 1.3), RED_FILTER], ids=["plain", "sepia", "red"]
+)
+def test_a_picture_that_was_taken_in_black_and_white_stays_so(dng, shown):
+    result = picture(shoot(dng, LIGHT, shown), look="camera")
+    assert difference(result.pixels / 65535, shown) < 1.5
+    assert [note for note in result.notes if "in black and white" in note]
+
+
+def test_a_gray_preview_gives_pure_grays(dng):
+    assert np.ptp(codes(shoot(dng, LIGHT, gray(SHOWN)), look="camera"), axis=2).max() < 0.5 / 255
+
+
+@pytest.mark.parametrize("for_editor", [False, True])
+def test_a_camera_with_no_matrix_gets_one_from_its_preview(dng, for_editor):
+    to_srgb = np.array([[1.9, -0.8, -0.1], [-0.25, 1.7, -0.45], [0.05, -0.45, 1.4]])
+    capture = shoot(dng, LIGHT @ np.linalg.inv(to_srgb.T), encoded(LIGHT * 2))
+    unknown = replace(capture.metadata, camera_to_xyz=None, xyz_to_camera=None, color_tags={})
+    source = picture(replace(capture, metadata=unknown), for_editor=for_editor, bits=16).source
+    fitted = np.linalg.solve(SRGB.to_xyz(D50), source.camera_to_xyz) @ np.linalg.inv(to_srgb)
+    assert difference(encoded(LIGHT @ fitted.T), encoded(LIGHT)) < 2
+    assert_allclose(source.xyz_to_camera @ xyz(D65), NEUTRAL, rtol=0.01)
 
 
 def test_so_does_a_missing_one(dng):

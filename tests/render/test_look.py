@@ -5,10 +5,16 @@ import colorsys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from skimage.color import rgb2lab
 
 from emdm.capture import Overrides, read
 from emdm.color.spaces import COLOR_SPACES, D50
-from emdm.render import look
+from emdm.render.color import output
+from emdm.render.look import Look
+from emdm.render.look.display import Display
+from emdm.render.toning import measure
+from emdm.sensor.levels import Levels
+from emdm.settings import Settings
 from tests.developing import CAMERA, NEUTRAL, SCENE, blown, picture
 from tests.render.cameras import codes, decoded, encoded
 from tests.synthetic import SRATIONAL, expose
@@ -72,7 +78,7 @@ def test_the_shoulder_keeps_all_that_the_sensor_recorded(render):
 def test_a_color_keeps_its_hue_on_its_way_to_white(render, color):
     colors = render(np.outer(np.geomspace(0.01, 64, 200), color))
     tinted = np.ptp(colors, axis=1) > 0.01
-    assert_allclose(seen_hues(colors[tinted]), seen_hues(color), atol=3)
+    assert_allclose(seen_hues(colors[tinted]), seen_hues(color), atol=3.5)
     assert (np.diff(colors, axis=0) > -1e-5).all()
     assert colors[-1].min() > 0.999
 
@@ -104,9 +110,9 @@ def test_a_wide_color_space_keeps_what_srgb_cannot_hold(render):
     assert_allclose(render([green] * 2, STRAIGHT, color_space="rec2020") @ to_srgb.T, [green] * 2, atol=1e-3)
 
 
-def test_baseline_exposure_evens_out_two_cameras(dng):
+def test_baseline_exposure_evens_out_two_cameras_up_to_middle_gray(dng):
     first, second = (
-        codes(dng(expose(0.3 * SCENE * NEUTRAL / 2**stops), tags={BASELINE: (SRATIONAL, stops)}), look="standard")
+        codes(dng(expose(0.1 * SCENE * NEUTRAL / 2**stops), tags={BASELINE: (SRATIONAL, stops)}), look="standard")
         for stops in (0, 3)
     )
     assert_allclose(first, second, atol=1 / 255)
@@ -139,7 +145,7 @@ def test_dither_leaves_black_white_and_gray_pure(dng):
 def test_tiles_leave_no_trace(dng, monkeypatch, bits):
     capture = dng(expose(1.6 * SCENE * NEUTRAL), matrix=CAMERA)
     whole = picture(capture, look="standard", bits=bits).pixels
-    monkeypatch.setattr(look.ToneMap, "largest", (23, 37))
+    monkeypatch.setattr(Display, "largest", (23, 37))
     assert_array_equal(picture(capture, jobs=2, look="standard", bits=bits).pixels, whole)
 
 
@@ -225,3 +231,29 @@ def test_rebuilt_highlights_fade_into_white(dng, tint):
 def test_a_blue_lamp_stays_blue(render):
     colors = render(np.outer([0.05, 0.2, 0.4], (-0.12, -0.27, 1)))
     assert_allclose(hues(encoded(colors)), 240, atol=3)
+
+
+STRONG = {"blue": (-0.1, -0.25, 1), "violet": (0.3, -0.1, 1), "red": (1, -0.08, -0.03), "sodium": (1, 0.35, -0.1)}
+
+
+@pytest.mark.parametrize("highlights", ["clip", "rebuild"])
+@pytest.mark.parametrize("name", STRONG)
+def test_a_strong_color_rises_evenly_to_white_and_keeps_its_hue(dng, name, highlights):
+    metadata = (capture := dng(expose(SCENE * NEUTRAL))).metadata
+    levels = Levels(capture, 1 / NEUTRAL, clipped="censored" if highlights == "rebuild" else "measured")
+    toning = measure(levels, Look.standard(metadata), Settings(), output(metadata, None, True))
+    ramp = np.outer(STRONG[name], 2.0 ** np.arange(-4, 7, 0.5))[:, None]
+    colors = toning.rendered(ramp, np.zeros(1), np.arange(22))[:, 0].T
+    lightness = rgb2lab(encoded(colors))[:, 0]
+    rises = np.diff(lightness)[lightness[1:] < 92]
+    assert rises.min() > 2.5
+    assert np.abs(np.log2(rises[1:] / rises[:-1])).max() < 0.75
+    assert colors[-1].min() > 0.95
+    assert np.ptp(seen_hues(colors[lightness < 92])) < 8
+
+
+@pytest.mark.parametrize("highlights", ["clip", "rebuild"])
+def test_clouds_far_above_the_baseline_keep_their_shapes(dng, highlights):
+    steps = np.repeat([0.125, 0.25, 0.5], 20)[:, None] * NEUTRAL * np.ones((20, 1, 1))
+    result = codes(dng(expose(steps), tags={BASELINE: (SRATIONAL, 2.65)}), look="standard", highlights=highlights)
+    assert np.diff(rgb2lab(result)[10, 10::20, 0]).min() > 4

@@ -56,7 +56,7 @@ class Scene:
         self.pattern: Pattern = metadata.pattern
         self._truth, self._gain = truth, 1.0
         if truth is not None:  # scores are taken at the truth's own exposure
-            settings, self._gain = replace(settings, exposure=0), 2.0**settings.exposure
+            settings, self._gain = replace(settings, exposure=0, rotate=0), 2.0**settings.stops
         elif metadata.bare:
             settings = replace(settings, white_balance="auto")
         self._made = rendering(capture, replace(settings, color_space="srgb", linear=True, bits=32))

@@ -8,96 +8,126 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from emdm.capture import Capture
-from emdm.graph import Measured
+from emdm.capture import Capture, Metadata
+from emdm.color.spaces import D50, SRGB
+from emdm.graph import Caution, Measured, Window
 from emdm.preview import Shown
-from emdm.preview.alignment import aligned
-from emdm.preview.miniature import resized, sampled, shape_of, squared_radius
-from emdm.render.look.fit import Fit, Patches, fit_style, lab
-from emdm.render.look.style import Style
+from emdm.preview.miniature import Gain, OfPlaces, gains_over, peak, sampled
+from emdm.render.look.brightening import fit_brightening
+from emdm.render.look.fit import COLOR, MATRIX, MONOCHROME, Fit, fit_style, lab
+from emdm.render.look.patches import Pairing, Patches
+from emdm.render.look.style import Look, Style
 from emdm.sensor.white_balance import stated_balance
 
-_PATCHES = 48  # along the longer side
 _FEWEST_PATCHES = 50
 _TOLERANCES = 1.5, 7.0  # the ΔE within which three patches in four must come, in a plain picture and in a varied one
 _MOST_STOPS = 6.0  # from the standard exposure
+_MOST_SHIFT = 0.03  # of a side
+# Near the mean of many cameras' matrices, from white-balanced colours to linear sRGB.
+_TYPICAL = np.array([[1.7, -0.6, -0.1], [-0.2, 1.55, -0.35], [0.0, -0.5, 1.5]])
 
 
 class _NoFitError(Exception):
     """Says why the preview is of no use."""
 
 
-def fit_to_preview(capture: Capture, shown: Shown | None) -> Measured[tuple[Style, NDArray | None] | None]:
-    """The style, and the white balance if the file records none."""
-    metadata, balance = capture.metadata, stated_balance(capture.metadata)
-    free_balance = not metadata.balance and metadata.layout != "monochrome"
+class _UnlikeError(_NoFitError):
+    """The preview is a picture, and ours is another."""
+
+
+def camera_look(
+    capture: Capture, preview: Shown | None, standard: Look, recorded: OfPlaces | None, vignetting: Gain | None
+) -> Look:
+    """Or else the standard one, with the reason. `vignetting` is the gain that the picture will get against that."""
     try:
-        fit = _fitted(capture, shown, balance / balance.min(), free_balance)
+        if not preview:
+            raise _NoFitError("the preview is damaged or too small" if capture.preview else "the file has no preview")
+        return _fitted(capture.metadata, Pairing.of(preview, recorded), standard, vignetting)
+    except _UnlikeError as reason:
+        said = f"the picture is nothing like the camera's preview, so check it; the look is standard, because {reason}"
+        return replace(standard, notes=(Caution(said),))
     except _NoFitError as reason:
-        return Measured(None, (f"the look is standard, because {reason}",))
-    found = balance / balance.min() * fit.balance
-    style = replace(fit.style, gain=fit.style.gain * found.min())
-    note = f"the look is the camera's, within ΔE {np.median(fit.errors):.1f} of its preview"
-    return Measured((style, found if free_balance else None), (note,))
+        return replace(standard, notes=(f"the look is standard, because {reason}",))
 
 
-def _fitted(capture: Capture, shown: Shown | None, balance: NDArray, free_balance: bool) -> Fit:
-    if not capture.preview:
-        raise _NoFitError("the file has no preview")
-    if not shown:
-        raise _NoFitError("the preview is damaged or too small")
-    scene = shown.scene
-    standard, patches = Style.standard(capture.metadata), _patches(scene, shown, balance)
-    if len(patches.weights) < _FEWEST_PATCHES:
-        raise _NoFitError("too little of the picture is unclipped")
-    fit = fit_style(standard, patches, free_balance)
-    _check(fit, standard, patches)
+def with_fitted_matrix(metadata: Metadata, preview: Shown) -> Measured[Metadata]:
+    """For a camera that has none: the colour matrix under which some tone curve gives the preview, if any does."""
+    start = replace(Style.standard(metadata), matrix=_TYPICAL, table=None)
+    balance, names = _balance(metadata)
+    try:
+        patches = _unclipped(Pairing.of(preview), preview.scene[:3] * balance[:, None, None])
+        fit = fit_style(start, patches, (*MATRIX, *names))
+        _check(fit, start, patches)
+    except _NoFitError:
+        return Measured(metadata)
+    matrix, balance = fit.style.matrix, balance * fit.balance / (balance * fit.balance)[1]
+    if _is_monochrome(replace(fit.style, matrix=_TYPICAL), fit, patches) or np.linalg.det(matrix) < 0.1:
+        return Measured(metadata)
+    to_camera = np.linalg.inv(SRGB.to_xyz() @ matrix * balance)  # the light is taken for D65
+    known = replace(metadata, xyz_to_camera=to_camera, camera_to_xyz=SRGB.to_xyz(D50) @ matrix)
+    note = f"the colour matrix is fitted to the preview, within ΔE {np.median(fit.errors):.1f}"
+    return Measured(replace(known, balance=(balance[0], 1.0, balance[2]), auto_balance=False), (note,))
+
+
+def _fitted(metadata: Metadata, pairing: Pairing, standard: Look, vignetting: Gain | None) -> Look:
+    crop, (balance, free) = Window(*metadata.window), _balance(metadata)
+    scene = pairing.preview.scene[:3] * balance[:, None, None]
+    evened = gains_over(vignetting, crop, scene.shape[1:])
+    scene = scene * evened
+    for grid in standard.grids:
+        scene = grid.on_miniature(scene, crop)
+    patches, names = _unclipped(pairing, scene), (*COLOR, *free)
+    plain = fit_style(standard.style, patches, names)
+    if gray := _is_monochrome(replace(plain.style, hue_shifts=None), plain, patches):
+        plain = fit_style(standard.style, patches, names := MONOCHROME)
+    fit, grids = plain, standard.grids
+    # Local gains may brighten the corners too, but must not undo a lens's correction that the preview lacks.
+    unknowns = tuple(name for name in names if vignetting or name != "vignetting")
+    if local := fit_brightening(standard.style, plain, pairing, scene, crop, unknowns):
+        fit, grids, scene = local[0], (*grids, local[1]), local[1].on_miniature(scene, crop)
+    _check(fit, standard.style, patches)
+
+    how = ", in black and white" * gray + ", with its local brightening" * bool(local)
+    notes = [f"the look is the camera's{how}, within ΔE {np.median(fit.errors):.1f} of its preview"]
+    if pairing.shift > _MOST_SHIFT:
+        notes.append(Caution(f"the picture lies {pairing.shift:.0%} of its side off the camera's preview, so check it"))
     found = balance * fit.balance
-    return fit._replace(style=replace(fit.style, peak=_peak(scene, standard.matrix * found / found.min())))
+    rgb = np.tensordot(standard.style.matrix * fit.balance / found.min(), scene, 1)
+    style, portable = (replace(x.style, gain=x.style.gain * (balance * x.balance).min()) for x in (fit, plain))
+    corners = float(np.median(fit.vignetting * sampled(evened, patches.at[..., None]).ravel()))
+    brightest, own = peak(rgb, pairing.preview.scene[3]), found if "balance" in names else None
+    return Look(style, portable, grids, None, brightest, corners, own, tuple(notes))
 
 
-def _peak(scene: NDArray, to_srgb: NDArray) -> float:
-    """Glints are too small to show in a miniature, and to be worth a duller sky."""
-    return np.inf if scene[3].max() > 0.3 else 1.2 * np.tensordot(to_srgb, scene[:3], 1).max()
+def _balance(metadata: Metadata) -> tuple[NDArray, tuple[str, ...]]:
+    """The white balance to start from, and its unknowns, if the file records none."""
+    balance = stated_balance(metadata)
+    return balance / balance.min(), () if metadata.balance or metadata.layout == "monochrome" else ("balance",)
 
 
-def _patches(scene: NDArray, shown: Shown, balance: NDArray) -> Patches:
-    """Plain patches count most: their mean does not depend on the curve, on sharpening or on exact alignment."""
-    at = aligned(scene[:3].mean(axis=0), shown.light.mean(axis=0), shown.extent)
-    shape = shape_of(at.shape, _PATCHES)
-    means = resized(sampled(scene, at), shape).reshape(4, -1)
-    seen, clipped = means[:3], means[3]
-    lightness = np.cbrt(shown.light.mean(axis=0))
-    variance = (resized(lightness**2, shape) - resized(lightness, shape) ** 2).ravel()
-    at = resized(at, shape).reshape(2, -1)
-    used = (np.abs(at).max(axis=0) < 1) & (clipped < 0.1)
-    return Patches(
-        (seen * balance[:, None])[:, used].astype(np.float32),
-        resized(shown.light, shape).reshape(3, -1)[:, used],
-        shown.space,
-        squared_radius(at, scene.shape[1:])[used],
-        ((1 - 10 * clipped) / (1 + variance / 0.04**2))[used],
-    )
+def _unclipped(pairing: Pairing, scene: NDArray) -> Patches:
+    if len((patches := pairing.patches(scene)).weights) < _FEWEST_PATCHES:
+        blown_too = np.median(pairing.preview.light.max(axis=0)) > 0.7 or pairing.preview.scene[3].mean() < 0.5
+        raise (_NoFitError if blown_too else _UnlikeError)("too little of the picture is unclipped")
+    return patches
+
+
+def _is_monochrome(plain: Style, fit: Fit, patches: Patches) -> bool:
+    """Whether the preview lacks the colour that a `plain` style gives."""
+    shown, colored = lab(patches.shown, patches.space), lab(plain.rendered(fit.further(patches.seen)))
+    return bool((_colorfulness(shown) < 0.3 * _colorfulness(colored) - 0.3).any())
 
 
 def _check(fit: Fit, standard: Style, patches: Patches) -> None:
-    shown, plain = lab(patches.shown, patches.space), _rendered(standard, patches.seen)
-    if shown[0].std() < 0.2 * plain[0].std():
+    shown = lab(patches.shown, patches.space)
+    if shown[0].std() < 0.2 * lab(standard.rendered(patches.seen))[0].std():
         raise _NoFitError("the preview is blank")
-    colored = _rendered(replace(fit.style, hue_shifts=None), patches.seen * fit.balance[:, None])
-    if (_colorfulness(shown) < 0.3 * _colorfulness(colored) - 0.3).any():
-        raise _NoFitError("the preview is black and white")
+    colored = lab(replace(fit.style, hue_shifts=None).rendered(fit.further(patches.seen)))
     if np.mean(shown[1:] * colored[1:]) < 0.3 * np.mean(colored[1:] ** 2) - 1:
-        raise _NoFitError("the preview is in false colours")
+        raise _UnlikeError("the preview is in false colours")
     tolerance = np.clip(0.6 * np.linalg.norm(shown.std(axis=1)), *_TOLERANCES)
     if not np.quantile(fit.errors, 0.75) < tolerance or abs(np.log2(fit.style.gain / standard.gain)) > _MOST_STOPS:
-        raise _NoFitError("no curve makes the samples look like the preview")
-
-
-def _rendered(style: Style, colors: NDArray) -> NDArray:
-    rgb = np.array(colors, np.float32, order="C")
-    style.apply(rgb, np.eye(3))
-    return lab(rgb)
+        raise _UnlikeError("no curve makes the samples look like the preview")
 
 
 def _colorfulness(colors: NDArray) -> NDArray:

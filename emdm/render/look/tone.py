@@ -15,10 +15,10 @@ _FIRST_BITS = int(np.float32(2.0**-22).view(np.int32))
 LIGHT = (_FIRST_BITS + (np.arange(_NODES, dtype=np.int32) << _FRACTION_BITS)).view(np.float32).astype(float)
 STOPS = np.log2(LIGHT)
 
-_KNEE = 0.65  # of the display's light. The shoulder leaves what is darker as it is
-_MOST_HEADROOM = 64.0  # times the curve's own white
+_SPILL, _ONSET = np.float32(0.11), np.float32(0.15)  # the share of lost light that spills, once so much is lost
+_PURE = np.float32(0.25)  # of the highest channel. A bright colour whose lowest is less is twisted less
 _FLARE = np.float32(0.01)  # of the highest channel. It keeps roots off 0, where they would magnify noise
-_ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
+_ZERO, _HALF, _ONE, _NEARLY, _TINY = map(np.float32, (0, 0.5, 1, 1e-5, 1e-12))
 
 
 def standard_curve() -> NDArray:
@@ -64,35 +64,19 @@ def end_of(curve: NDArray) -> float:
     return reaching(curve, 1 - 1e-7)
 
 
-def with_shoulder(curve: NDArray, white: float) -> tuple[NDArray, float]:
-    """The curve, made to reach its top at that light so that all that the sensor recorded shows; and the stops gained.
-
-    The stops from the knee to `white` are squeezed into those from the knee to the curve's own end, by a hyperbola
-    that starts with a slope of 1.
-    """
-    end = end_of(curve)
-    white = min(white, _MOST_HEADROOM * end)
-    if abs(gained := np.log2(white / end)) < 0.01:
-        return curve, 0.0
-    knee = min(reaching(curve, _KNEE), min(white, end) / 2)
-    room, wanted = np.log2(end / knee), np.log2(0.97 * white / knee)  # a node early, so that white is exactly 1
-    above = np.maximum(STOPS - np.log2(knee), 0).clip(max=wanted)
-    squeezed = above / (1 + above * (1 / room - 1 / wanted))
-    return np.interp(np.minimum(LIGHT, knee) * 2**squeezed, LIGHT, curve), gained
-
-
-def apply_curve(rgb: Floats, curve: NDArray, twist: float, headroom: float) -> None:
-    """To colours (3, pixels).
+def apply_curve(rgb: Floats, curve: NDArray, twist: float, headroom: float) -> Floats:
+    """To colours (3, pixels). They are left unfaded, and the result is what `gamut.fade_to_white` needs for that.
 
     This is the DNG SDK's RGB tone. The highest and the lowest channel take their values on the curve. The middle one
     keeps its place between them, and so the hue stays. A camera curves that one too: `twist` is the share of that hue
-    twist, which ends before highlights would turn yellow or cyan. Light far beyond white is desaturated, so that a
-    coloured lamp has a shape and not a flat core.
+    twist, which ends before highlights would turn yellow or cyan. Some of the light that the shoulder takes from the
+    highest channel spills into the others, as it does in film, so that a pure colour too goes on growing lighter.
     A shoulder that gained `headroom` would turn a pale sky grey, so pale colours get back what it took.
     """
     curved = np.empty_like(rgb)
     _look_up(rgb.view(np.int32).reshape(-1), curve.astype(np.float32), curved.reshape(-1))
-    _combine(rgb, curved, *map(np.float32, (twist, reaching(curve, 0.98), min(max(headroom, 0), 1))))
+    _combine(rgb, curved, *map(np.float32, (twist, reaching(curve, 0.5), min(max(headroom, 0), 1))))
+    return curved[:2]
 
 
 @jit
@@ -106,28 +90,33 @@ def _look_up(bits: NDArray[np.int32], curve: Floats, out: Floats) -> None:
 
 
 @jit
-def _combine(rgb: Floats, curved: Floats, twist: np.float32, white: np.float32, restored: np.float32) -> None:
+def _combine(rgb: Floats, curved: Floats, twist: np.float32, knee: np.float32, restored: np.float32) -> None:
+    """The first two rows of `curved` become the level of the white to fade to, and the share of colour to keep."""
     for n in range(rgb.shape[1]):
         red, green, blue = rgb[0, n], rgb[1, n], rgb[2, n]
         own_red, own_green, own_blue = curved[0, n], curved[1, n], curved[2, n]
         high, low = max(red, green, blue), min(red, green, blue)
         top, bottom = max(own_red, own_green, own_blue), min(own_red, own_green, own_blue)
-        gain = (top - bottom) / max(high, _TINY)  # for negative channels: colours that only a wider gamut holds
-        excess = max(high / white - np.float32(0.6), _ZERO)
-        kept = (_ONE + restored * max(bottom + bottom - _ONE, _ZERO)) / (_ONE + excess * excess * np.float32(1 / 16))
-        bottom = top - kept * (top - bottom - gain * min(low, _ZERO))
-        share = twist * (_ONE - top * top * top * top)
-        ends = low, high, bottom, top
-        rgb[0, n] = _towards(_between(red, ends), top - kept * (top - own_red - gain * min(red, _ZERO)), share)
-        rgb[1, n] = _towards(_between(green, ends), top - kept * (top - own_green - gain * min(green, _ZERO)), share)
-        rgb[2, n] = _towards(_between(blue, ends), top - kept * (top - own_blue - gain * min(blue, _ZERO)), share)
+        gain = top / max(high, _TINY)  # it serves negative channels too: colours that only a wider gamut holds
+        unfaded = min(bottom, gain * max(low, _ZERO))
+        kept = (top - bottom + _NEARLY * top + _TINY) / (top - unfaded + _NEARLY * top + _TINY)
+        pale = min(max(low, _ZERO) / max(_PURE * high, _TINY), _ONE)
+        share, stretch = twist * (_ONE - top * top * top * top) * (_ONE - (_ONE - pale) * top), _ONE / kept
+        ends = low, high, unfaded + gain * min(low, _ZERO), top
+        rgb[0, n] = _towards(_between(red, ends), top - stretch * (top - own_red) + gain * min(red, _ZERO), share)
+        rgb[1, n] = _towards(_between(green, ends), top - stretch * (top - own_green) + gain * min(green, _ZERO), share)
+        rgb[2, n] = _towards(_between(blue, ends), top - stretch * (top - own_blue) + gain * min(blue, _ZERO), share)
+        lost = max(_HALF * max(high / knee, _ONE) - max(top, _HALF), _ZERO)
+        spill = _SPILL * lost * lost / (lost + _ONSET)
+        kept *= (_ONE + restored * max(bottom + bottom - _ONE, _ZERO)) / (_ONE + spill * (_ONE + _HALF * spill))
+        curved[0, n], curved[1, n] = top, min(kept, _ONE)
 
 
 @jit
 def _between(light: np.float32, ends: tuple[np.float32, ...]) -> np.float32:
     """What lies between `bottom` and `top` as that light does between `low` and `high`, on a scale of square roots.
 
-    That is near the eye's own. On a linear one, orange would turn salmon on its way to white, and blue lilac.
+    That is near the eye's own. On a linear one, the curve's toe would turn the hues of shadows.
     """
     low, high, bottom, top = ends
     before, after = _FLARE * high - min(low, _ZERO), _FLARE * top - min(bottom, _ZERO)

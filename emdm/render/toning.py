@@ -1,0 +1,111 @@
+"""All that turns one picture's camera RGB into the output's: the exposure, local gains, and the look or the matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdm import render
+from emdm.graph import Image, Kind, Notes
+from emdm.preview.miniature import Gain, gains_over, miniature, peak
+from emdm.render.color import ColorMatrix, Output
+from emdm.render.metering import metered
+from emdm.sensor.levels import Levels
+from emdm.settings import Settings
+
+if TYPE_CHECKING:
+    from emdm.render.local.grid import GainGrid
+    from emdm.render.look import Look
+    from emdm.render.look.display import Display
+
+
+@dataclass(frozen=True)
+class Toning:
+    output: Output
+    vignetting: Gain | None  # the gain that the lens's correction gives, before all this
+    grids: tuple[GainGrid, ...]
+    matrix: NDArray  # with the exposure
+    display: Display | None  # None if the matrix is all there is to do
+    hdr_stops: float
+    curved: bool  # by a look
+    notes: Notes
+
+    def local(self, rgb: Image) -> Image:
+        """The local gains. They come before any resampling, so that a small picture has the tones of a large one."""
+        return reduce(lambda rgb, grid: grid(rgb), self.grids, rgb)
+
+    def encoded(self, rgb: Image, bits: int) -> Image:
+        if not self.display:
+            return render.curve.encode(rgb, self.output.curve, bits, self.matrix)
+        shown = self.hdr(rgb) if self.hdr_stops and bits == 32 else self.display(rgb)  # floats can pass white
+        return render.curve.encode(shown, self.output.curve, bits, dither=self.curved)
+
+    def hdr(self, rgb: Image) -> Image:
+        """Output RGB, in which highlights pass white."""
+        assert self.display
+        return self.display.for_hdr(self.hdr_stops)(rgb)
+
+    def rendered(self, rgb: NDArray, rows: NDArray, columns: NDArray) -> NDArray:
+        """The output RGB of colours (3, rows, columns) that lie where those rows and columns of the sensor cross."""
+        if self.vignetting:
+            rgb = rgb * self.vignetting(*np.meshgrid(rows, columns, indexing="ij"))
+        for grid in self.grids:
+            rgb = grid.applied(rgb, rows, columns)
+        return (self.display or ColorMatrix(self.matrix))(Image.of(rgb.astype(np.float32), Kind.CAMERA_RGB)).read()
+
+
+def measure(
+    levels: Levels, look: Look | None, settings: Settings, output: Output, vignetting: Gain | None = None
+) -> Toning:
+    if look and not vignetting:  # the camera's cure for vignetting brightened its picture as a whole
+        look = replace(look, style=replace(look.style, gain=look.style.gain * look.corners))
+    first = float(levels.balance.min())
+    gray, end, shaped, white, blown = render.look.display.range_of(look, levels) if look else (0.18, 1, 1, 1, first)
+    grids, notes = (look.grids, look.notes) if look else ((), ())
+    if settings.corrects_tones or settings.exposure == "auto":
+        scene, brightest = _scene(levels, grids, vignetting)
+
+    if settings.exposure != "auto":
+        exposure = 2.0**settings.exposure
+        # More exposure moves a look's white up with the light, so the highlights stay. Less leaves it, so they darken.
+        shaped, white = (level * (max(exposure, 1) if look else 1) for level in (shaped, white))
+    else:
+        exposure = 2.0 ** metered(scene, gray, end)
+        if not look:
+            exposure = max(exposure, 1 / blown) if brightest == np.inf else exposure  # what clipped stays white
+        elif brightest == np.inf:
+            shaped, white = exposure * shaped, exposure * white
+        else:  # the same for any exposure of this scene
+            shaped = white = max(end, exposure * min(brightest, blown))
+        notes += (f"automatic exposure: {np.log2(exposure):+.2f} stops",)
+
+    if settings.corrects_tones:
+        from emdm.render.local.corrections import correcting_grid
+
+        corrections = settings.lift_shadows, settings.lower_highlights, settings.contrast
+        grid = correcting_grid(scene, levels.crop, gray / exposure, blown, white / exposure, *corrections)
+        grids, more = (*grids, grid), max(grid.least(white / exposure) * exposure / white, 1)
+        shaped, white = more * shaped, more * white
+
+    matrix, display = exposure * output.matrix, None
+    if look or settings.saturation != 1 or settings.hdr:
+        steps = render.look.display
+        style = steps.exposed(look, exposure, shaped, white) if look else matrix
+        grade = look.grade.apply if look and look.grade else None
+        to_output, one_channel = steps.from_srgb(levels.metadata, output.space), levels.metadata.layout == "monochrome"
+        display = steps.Display(style, grade, settings.saturation, to_output, one_channel)
+    return Toning(output, vignetting, grids, matrix, display, settings.hdr, look is not None, notes + output.notes)
+
+
+def _scene(levels: Levels, grids: tuple[GainGrid, ...], vignetting: Gain | None) -> tuple[NDArray, float]:
+    """A miniature as the corrections will find the picture, and its brightest level. A speck of a picture has none."""
+    if (small := miniature(levels.capture, levels.saturation)) is None:
+        return np.zeros((3, 2, 2)), np.inf
+    scene = small[:3] * levels.balance[:, None, None] * gains_over(vignetting, levels.crop, small.shape[1:])
+    for grid in grids:
+        scene = grid.on_miniature(scene, levels.crop)
+    return scene, peak(scene, small[3])

@@ -50,7 +50,11 @@ class Settings:
     color_space: str | None = None  # sRGB; a bare mosaic gets neither a matrix nor a curve
     linear: bool = False
     white_balance: str | tuple[float, float, float] = "camera"
-    exposure: float = 0.0
+    exposure: float | Literal["auto"] = 0.0
+    lift_shadows: float = 0.0
+    lower_highlights: float = 0.0
+    contrast: float = 1.0
+    saturation: float = 1.0
     denoise: float | Literal["auto"] = 0.0
     noise: tuple[float, float] | None = None
     hot_pixels: bool = False
@@ -67,6 +71,7 @@ class Settings:
     crop: str | AspectRatio | Rectangle = "default"  # or another of CROP_MODES
     rotate: float = 0.0  # degrees clockwise
     look: str = "none"  # one of LOOK_NAMES, or the path of a .cube file
+    look_from: str | None = None  # the path of a RAW file
     hdr: float = 0.0  # the stops by which highlights may pass white: see `Picture.hdr`
     resize: Resize | None = None
     for_editor: bool = False  # what a linear DNG holds: see `Picture`. `color_space` and `linear` then play no part
@@ -86,12 +91,21 @@ class Settings:
                 raise UsageError(f"unknown white balance {self.white_balance!r}; give camera, auto, none or R,G,B")
         elif not are_numbers(self.white_balance, 3) or min(self.white_balance) <= 0:
             raise UsageError("white-balance gains must be three positive numbers: R, G and B")
-        if not are_numbers([self.exposure], 1) or abs(self.exposure) > MOST_STOPS:
-            raise UsageError(f"exposure must be a number of stops from -{MOST_STOPS} to {MOST_STOPS}")
+        if not are_numbers([self.stops], 1) or abs(self.stops) > MOST_STOPS:
+            raise UsageError(f"exposure must be a number of stops from -{MOST_STOPS} to {MOST_STOPS}, or auto")
         if self.denoise != "auto" and (not are_numbers([self.denoise], 1) or self.denoise < 0):
             raise UsageError("denoise must be a strength of 0 or more, or auto")
         if self.noise is not None and (not are_numbers(self.noise, 2) or min(self.noise) < 0):
             raise UsageError("noise must be two numbers of 0 or more: gain and variance")
+
+    @property
+    def stops(self) -> float:
+        """The exposure, where nothing is metered."""
+        return 0.0 if self.exposure == "auto" else self.exposure
+
+    @property
+    def corrects_tones(self) -> bool:
+        return (self.lift_shadows, self.lower_highlights, self.contrast) != (0, 0, 1)
 
 
 def are_numbers(values: object, count: int) -> bool:

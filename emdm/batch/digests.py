@@ -107,7 +107,8 @@ class RecipeDigests:
 
     def _chosen(self, from_camera: bool) -> bytes:
         recipe = self._recipe
-        settings = replace(recipe.settings, model="default", **self._assets)  # type: ignore[arg-type]
+        assets = {name.replace("-", "_"): digest for name, digest in self._assets.items()}
+        settings = replace(recipe.settings, model="default", **assets)  # type: ignore[arg-type]
         if from_camera:  # a bare mosaic's defaults depend on the file
             bits, space = recipe.encoding.bits(settings.bits), settings.color_space or "srgb"
             settings = replace(settings, bits=bits, color_space=space)

@@ -73,6 +73,10 @@ def resolved(name: str, value: Any, folder: Path = Path()) -> Any:
             raise UsageError("no such file; give one of Lensfun's XML files, or a folder of them", path)
         load(str(path))
         return Asset(str(path), all_files)
+    if name == "look-from" and value is not None:
+        if not os.path.isfile(path := folder / value):  # noqa: PTH113 (a Path raises where it may not look)
+            raise UsageError("no such file; give --look-from a RAW file", path)
+        return Asset(str(path.absolute()))
     return value
 
 

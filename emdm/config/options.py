@@ -88,6 +88,20 @@ def _or(word: str, meaning: Any, parse: Callable[[str], Any]) -> Callable[[str],
     return lambda text: meaning if text.strip().lower() == word else parse(text)
 
 
+def _ranged(lowest: float, highest: float, unit: str, word: str | None = None) -> Callable[[str], Any]:
+    """A number or that word. The complaint about anything else shows the forms that are right."""
+
+    def parse(text: str) -> float | str:
+        try:
+            return word if word and values.spelled(text) == word else values.number(text, lowest, highest)
+        except UsageError as error:
+            cause = error.cause.partition(";")[0]
+            forms = f"{unit} from {lowest:g} to {highest:g}, such as 1.5" + (f", or {word}" if word else "")
+            raise UsageError(f"{cause}; give {forms}") from None
+
+    return parse
+
+
 _FRAMES = _or("none", None, values.path)
 
 # fmt: off
@@ -103,13 +117,19 @@ GROUPS = {
         _switch("recursive", "Go into subfolders, and mirror them under the output folder.", "-r", per_run=True),
     ),
     "Light and colour": (
-        Option("exposure", partial(values.number, lowest=-MOST_STOPS, highest=MOST_STOPS), "EV",
-               "Stops to add. Default: 0."),
+        Option("exposure", _ranged(-MOST_STOPS, MOST_STOPS, "stops", "auto"), "EV",
+               "Stops to add, or auto to choose them from the picture. Default: 0.", words=("auto",)),
+        Option("lift-shadows", _ranged(0, 4, "stops"), "STOPS",
+               "Brighten dark areas by up to so much, and keep their detail: from 0 (default) to 4."),
+        Option("lower-highlights", _ranged(0, 4, "stops"), "STOPS", "Darken bright areas in the same way."),
+        Option("contrast", _ranged(0.25, 4, "a factor"), "FACTOR", "About middle grey, from 0.25 to 4. Default: 1."),
+        Option("saturation", _ranged(0, 4, "a factor"), "FACTOR", "From 0, for black and white, to 4. Default: 1."),
         Option("white-balance", _white_balance, "MODE", "camera (default), auto, none, or the gains R,G,B.",
                words=WHITE_BALANCE_MODES),
         Option("look", _look, "LOOK",
                "none (default); standard, one tone curve for all; camera, as the JPEG in the file; or a .cube file.",
                words=LOOK_NAMES),
+        Option("look-from", _FRAMES, "FILE", "Give every picture the white balance and look that this RAW file gets."),
         _mode("highlights", HIGHLIGHT_MODES, "clip (default), or rebuild what the sensor clipped."),
         _one_of("color-space", COLOR_SPACE_NAMES,
                 "srgb (default), display-p3, adobe-rgb, prophoto, rec2020, or camera for no matrix.",

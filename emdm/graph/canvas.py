@@ -1,21 +1,24 @@
 """The finished picture's array, which a writer may read from the top while tiles are still being rendered below."""
 
+from collections.abc import Sequence
 from threading import Condition
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from emdm.graph.image import Image
-from emdm.graph.window import Tile
+from emdm.graph.image import Image, Operation
+from emdm.graph.window import Tile, Window
 
 
 class Canvas:
-    def __init__(self, image: Image, dtype: DTypeLike, gray: bool) -> None:
+    def __init__(self, image: Image, dtype: DTypeLike, gray: bool, hdr: Image | None = None) -> None:
+        """`hdr` is a second picture of the same size. What the two share is computed once."""
         height, width = image.bounds.shape
-        self._image: Image | None = image
+        self._image: Image | None = _Stacked()(image, hdr) if hdr else image
         self._channels = slice(1, 2) if gray else slice(0, 3)
         self._pixels = np.empty((height, width, 1 if gray else 3), dtype)
         self.pixels = self._pixels[..., 0] if gray else self._pixels
+        self.hdr = np.empty(self.pixels.shape, np.float16) if hdr else None
         self._missing = np.full(height, width)  # in each row
         self._failure: BaseException | None = None
         self._progress = Condition()
@@ -40,7 +43,9 @@ class Canvas:
 
     def _take(self, tile: Tile) -> None:
         pixels, place = np.moveaxis(tile.planes[self._channels], 0, 2), self._pixels[tile.window]
-        if pixels.strides[2] == pixels.itemsize:
+        if self.hdr is not None:
+            np.atleast_3d(self.hdr)[tile.window] = np.moveaxis(tile.planes[3:][self._channels], 0, 2)
+        if pixels.dtype == place.dtype and pixels.strides[2] == pixels.itemsize:
             _as_items(place)[:] = _as_items(pixels)
         else:
             for channel in range(place.shape[2]):
@@ -48,6 +53,13 @@ class Canvas:
         with self._progress:
             self._missing[tile.window.rows] -= tile.window.shape[1]
             self._progress.notify_all()
+
+
+class _Stacked(Operation):
+    takes = None, None
+
+    def compute(self, tiles: Sequence[Tile], window: Window) -> Tile:
+        return Tile(window, np.concatenate([tile.planes for tile in tiles]))
 
 
 def _as_items(pixels: NDArray) -> NDArray:

@@ -3,6 +3,7 @@
 photograph.py   the three pipelines: a finished picture,
 linear_dng.py   a picture for a RAW editor,
 bare_mosaic.py  and samples with no colour data, in their own units
+lending.py      --look-from
 stages.py       the stretches that those share
 rendering.py    what each of them gives
 picture.py      choosing one, and running it

@@ -21,7 +21,7 @@ def bare_mosaic(capture: Capture, settings: Settings, bits: int) -> Rendering:
     levels = Levels.of(capture, saturation, balance, "censored" if settings.highlights == "rebuild" else "measured")
     framing = Framing.of(capture.metadata, settings)
     lens = optics.lens.choose(capture, settings)
-    exposure = 2.0**settings.exposure
+    exposure = 2.0**settings.stops
 
     samples = clean_samples(levels, settings.hot_pixels)
     mosaic = with_highlights(samples, levels, own_units=True)

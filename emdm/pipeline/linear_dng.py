@@ -8,8 +8,7 @@ from emdm import optics, render, sensor
 from emdm.capture import Capture
 from emdm.color.spaces import LINEAR
 from emdm.pipeline.rendering import Rendering
-from emdm.pipeline.stages import clean_samples, corrected, demosaiced
-from emdm.preview import find_preview
+from emdm.pipeline.stages import clean_samples, corrected, demosaiced, previewed
 from emdm.render.framing import Framing, upright
 from emdm.sensor.levels import Levels
 from emdm.settings import Settings
@@ -18,13 +17,13 @@ from emdm.settings import Settings
 def linear_dng(capture: Capture, settings: Settings, bits: int) -> Rendering:
     saturation = sensor.saturation.measure(capture)
     borrows = settings.look == "camera" and not capture.metadata.balance  # the photograph's balance, without its look
-    preview = find_preview(capture, saturation.value) if borrows or settings.corrects_lens else None
-    previewed = render.look.measure(capture, preview, settings.look).balance if borrows else None
-    balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance, previewed)
+    capture, preview, fitted = previewed(capture, saturation.value, borrows or settings.corrects_lens)
+    shown = render.look.measure(capture, preview, settings.look).balance if borrows else None
+    balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance, shown)
     levels = Levels.of(capture, saturation, balance, "censored" if settings.highlights == "rebuild" else "full scale")
     framing = Framing.of(capture.metadata, settings)
     lens = optics.lens.choose(capture, settings, preview)
-    exposure = 2.0**settings.exposure
+    exposure = 2.0**settings.stops
 
     samples = mosaic = clean_samples(levels, settings.hot_pixels)
     headroom = 0
@@ -41,5 +40,5 @@ def linear_dng(capture: Capture, settings: Settings, bits: int) -> Rendering:
     unbalanced = exposure * np.eye(3) / levels.balance / 2.0**headroom
     encode = partial(render.curve.encode, curve=LINEAR, bits=bits, matrix=unbalanced)
     source = optics.lens.passed_on(lens, framing.crop, bool(framing.angle))
-    picture = upright(encode(rgb), framing.orientation).noted(*source.notes)
+    picture = upright(encode(rgb), framing.orientation).noted(*fitted, *source.notes)
     return Rendering(picture, source.value, camera, framing, correction, encode, headroom=headroom)

@@ -31,7 +31,7 @@ def begin(
 ) -> tuple[Picture, Callable[[int], None]]:
     """All but the pixels, and the function that renders them on so many threads. Writing may start meanwhile."""
     made = rendering(capture, settings, frames)
-    canvas = Canvas(made.image, _TYPES[output_bits(capture, settings)], gray=made.source.layout == "monochrome")
+    canvas = Canvas(made.image, _TYPES[output_bits(capture, settings)], made.source.layout == "monochrome", made.hdr)
     notes, balance = made.image.notes, made.camera.levels.balance
     red, _, blue = (balance / balance[1]).tolist()
     framing, whole = made.framing, made.framing.crop == made.source.window
@@ -48,6 +48,7 @@ def begin(
         unapplied=made.lens.unapplied,
         crop=framing.crop,
         angle=framing.angle,
+        hdr=canvas.hdr,
         wait=canvas.wait,
     )
     return picture, canvas.fill
@@ -56,9 +57,17 @@ def begin(
 def rendering(capture: Capture, settings: Settings, frames: FrameReader | None = None) -> Rendering:
     if settings.dark or settings.flat:
         capture = sensor.calibration.calibrate(capture, settings.dark, settings.flat, frames or FrameReader())
+    bits = output_bits(capture, settings)
+    if settings.look_from:
+        from emdm.pipeline.lending import lender
+
+        lent = lender(settings.look_from, settings, frames or FrameReader())
+        (capture, look), settings = lent.lend(capture), replace(settings, white_balance="camera")
+        made = linear_dng(capture, settings, bits) if settings.for_editor else photograph(capture, settings, bits, look)
+        return replace(made, image=made.image.noted(*lent.notes))
     own_units = _keeps_units(capture.metadata, settings)
     pipeline = linear_dng if settings.for_editor else bare_mosaic if own_units else photograph
-    return pipeline(capture, settings, output_bits(capture, settings))
+    return pipeline(capture, settings, bits)
 
 
 def output_bits(capture: Capture, settings: Settings) -> int:
@@ -66,9 +75,10 @@ def output_bits(capture: Capture, settings: Settings) -> int:
 
 
 def _keeps_units(metadata: Metadata, settings: Settings) -> bool:
-    """A bare mosaic comes out in its own units, unless the user asks for colour or for a look."""
+    """A bare mosaic comes out in its own units, unless the user asks for colour, a look or its corrections."""
     plain = settings.color_space in (None, "camera") and settings.look == "none"
-    return metadata.bare and plain and not settings.for_editor
+    toned = settings.corrects_tones or settings.exposure == "auto" or settings.saturation != 1 or settings.hdr
+    return metadata.bare and plain and not (toned or settings.look_from) and not settings.for_editor
 
 
 def warm_up(settings: Settings) -> None:
@@ -77,6 +87,7 @@ def warm_up(settings: Settings) -> None:
 
     _ = (
         (sensor.saturation, sensor.linearize, sensor.missing, optics.highlights.whiten, render.resample, render.curve),
+        render.toning,
         settings.hot_pixels and sensor.defects,
         settings.denoise and sensor.noise,
         settings.highlights == "rebuild" and optics.highlights.rebuild,

@@ -1,7 +1,10 @@
 """What a pipeline gives: an image of which no pixel is computed yet, and all else that is known of the picture."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from emdm.capture import Metadata
 from emdm.color.spaces import LINEAR, ColorSpace, Curve
@@ -9,6 +12,9 @@ from emdm.graph import Image
 from emdm.optics.lens import Correction
 from emdm.pipeline.stages import Demosaiced
 from emdm.render.framing import Framing
+
+if TYPE_CHECKING:
+    from emdm.render.look import Look
 
 
 @dataclass(frozen=True)
@@ -24,3 +30,5 @@ class Rendering:
     space: ColorSpace | None = None
     curve: Curve = LINEAR
     headroom: float = 0.0
+    hdr: Image | None = None
+    look: Look | None = None  # for `--look-from`

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from numpy.typing import NDArray
 
 from emdm import optics, render, sensor
 from emdm.capture import Capture
 from emdm.capture.lens import LensOpcode
 from emdm.demosaicing import step as demosaicing
-from emdm.graph import Image
+from emdm.graph import Image, Notes
+from emdm.preview import Shown, find_preview
 from emdm.render.framing import Framing
 from emdm.sensor.levels import Levels
 from emdm.sensor.noise.model import Noise
 from emdm.settings import Settings
+
+if TYPE_CHECKING:
+    from emdm.sensor.noise.visibility import Renderer
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,16 @@ def as_shot(capture: Capture) -> Levels:
     """With the camera's white balance, for those who only measure."""
     saturation = sensor.saturation.measure(capture)
     return Levels.of(capture, saturation, sensor.white_balance.measure(capture, saturation.value, "camera"))
+
+
+def previewed(capture: Capture, saturation: NDArray, wanted: bool) -> tuple[Capture, Shown | None, Notes]:
+    """The preview, if it is `wanted` or the camera has no colour matrix; and the capture, with one fitted to it."""
+    unknown = capture.metadata.camera_to_xyz is None and capture.metadata.layout in ("mosaic", "other")
+    preview = find_preview(capture, saturation) if wanted or unknown else None
+    if not (unknown and preview):
+        return capture, preview, ()
+    fitted = render.look.with_fitted_matrix(capture.metadata, preview)
+    return replace(capture, metadata=fitted.value), preview, fitted.notes
 
 
 def clean_samples(levels: Levels, hot_pixels: bool = False) -> Image:
@@ -55,7 +72,7 @@ def demosaiced(
     levels: Levels,
     settings: Settings,
     scale: float = 1.0,
-    gain: float = 1.0,
+    gain: float | Renderer = 1.0,
     passed_on: Sequence[LensOpcode] = (),
 ) -> Demosaiced:
     """`mosaic` is `samples` with its highlights mended. The output will be resized by `scale` and brightened by `gain`.
@@ -78,16 +95,26 @@ def demosaiced(
 
 
 def corrected(
-    rgb: Image, camera: Demosaiced, lens: optics.lens.Correction, framing: Framing, settings: Settings
+    rgb: Image,
+    camera: Demosaiced,
+    lens: optics.lens.Correction,
+    framing: Framing,
+    settings: Settings,
+    local: Callable[[Image], Image] = lambda rgb: rgb,
 ) -> Image:
-    """Without the lens's blur, vignetting and distortion; cropped and resized, but still lying as the sensor does."""
+    """Without the lens's blur, vignetting and distortion; cropped and resized, but still lying as the sensor does.
+
+    `local` is the local tone mapping.
+    """
     levels, noise, removed = camera.levels, camera.noise, camera.denoising
     if settings.defringe and noise:
         rgb = optics.defringe.defringe(rgb, levels, settings.defringe, noise)
     if settings.sharpen and noise:
         psf = optics.blur.measure(camera.samples, levels, settings.blur, framing.scale)
         rgb = optics.blur.sharpen(rgb, levels, psf, settings.sharpen, noise, removed)
-    rgb = render.resample.resample(optics.lens.devignette(rgb, lens), framing, lens.warps, bool(settings.sharpen))
+    rgb = render.resample.resample(
+        local(optics.lens.devignette(rgb, lens)), framing, lens.warps, bool(settings.sharpen)
+    )
     if settings.sharpen and noise:
         rgb = optics.blur.sharpen_shrunk(rgb, levels, framing.scale, settings.sharpen, noise, removed)
     return rgb

@@ -13,11 +13,17 @@ MOST_STRIPS = 24
 
 def read_patches(samples: Image, metadata: Metadata) -> tuple[Floats, NDArray[np.uint8]]:
     """Of a mosaic: (patches, sites), and the channel of each site, which is the same in all of them."""
-    crop = Window(*metadata.window)
-    top, left = crop.corner
-    down, across = (length // PATCH for length in crop.shape)
-    patches = np.empty((min(down, MOST_STRIPS) if across else 0, across, PATCH, PATCH), np.float32)
-    for number, strip in enumerate(patches):
-        row = top + (2 * number + 1) * down // (2 * len(patches)) * PATCH
-        strip[:] = samples.read(Window.at(row, left, PATCH, across * PATCH)).reshape(PATCH, -1, PATCH).swapaxes(0, 1)
+    (top, left), (rows, columns) = Window(*metadata.window).corner, patch_places(metadata)
+    patches = np.empty((len(rows), len(columns), PATCH, PATCH), np.float32)
+    for row, strip in zip(rows.tolist(), patches, strict=True):
+        line = samples.read(Window.at(row, left, PATCH, len(columns) * PATCH))
+        strip[:] = line.reshape(PATCH, -1, PATCH).swapaxes(0, 1)
     return patches.reshape(-1, PATCH**2), mirrored_channels(metadata, Window.at(top, left, PATCH, PATCH)).ravel()
+
+
+def patch_places(metadata: Metadata) -> tuple[NDArray, NDArray]:
+    """The rows and the columns at which they begin."""
+    crop = Window(*metadata.window)
+    (top, left), (down, across) = crop.corner, (length // PATCH for length in crop.shape)
+    count = min(down, MOST_STRIPS) if across else 0
+    return top + (2 * np.arange(count) + 1) * down // max(2 * count, 1) * PATCH, left + PATCH * np.arange(across)

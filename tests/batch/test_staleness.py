@@ -61,6 +61,14 @@ def test_a_looks_table_counts_by_its_content(raw, convert):
         assert convert("a.dng", "--look", name).statuses == [status]
 
 
+def test_the_file_that_lends_its_look_counts_by_its_content_and_is_converted_too(raw, convert):
+    raw("shoot/a.dng")
+    for neutral, status in ((0.5, 1, 0.7), "converted"), (None, "up-to-date"), ((0.6, 1, 0.7), "converted"):
+        if neutral:
+            raw("shoot/b.dng", neutral=neutral)
+        assert convert("shoot", "--look-from", "shoot/b.dng").statuses == [status] * 2
+
+
 def test_calibration_frames_count_by_their_content_and_are_inputs_that_no_scan_takes(raw, convert):
     raw("night/a.dng"), raw("night/darks/1.dng", seed=1)
     command = "-r", "night", "-o", "out", "--dark"

@@ -58,7 +58,7 @@ def test_auto_works_on_arrays(deviation, strength):
 
 
 def test_auto_counts_the_baseline_exposure_that_a_look_applies(dng):
-    gray = 0.02 * NEUTRAL
+    gray = 0.01 * NEUTRAL
     capture = dng(expose(np.random.default_rng(0).normal(gray, np.sqrt(8e-5 * gray), (200, 200, 3))))
     capture = replace(capture, metadata=replace(capture.metadata, baseline_exposure=3.0))
     plain, finished = (staged(capture, denoise="auto", look=x).camera for x in ("none", "standard"))

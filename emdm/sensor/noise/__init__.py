@@ -13,10 +13,7 @@ from emdm.graph import Caution, Image, Measured
 from emdm.sensor.levels import Levels
 from emdm.sensor.noise.estimate import measure_noise
 from emdm.sensor.noise.model import Noise
-from emdm.sensor.patches import read_patches
-
-VISIBLE = 0.98  # deviation of L*. Less is a fine grain, which looks better than the texture that would go with it
-COLOR_WEIGHT = 0.8  # noise in red and blue shows less than noise in green, which carries brightness
+from emdm.sensor.noise.visibility import Renderer, would_show
 
 
 def measure(levels: Levels, stated: tuple[float, float] | None = None) -> Measured[Noise]:
@@ -27,7 +24,12 @@ def measure(levels: Levels, stated: tuple[float, float] | None = None) -> Measur
 
 
 def to_remove(
-    samples: Image, levels: Levels, noise: Noise, strength: float | Literal["auto"], gain: float, scale: float
+    samples: Image,
+    levels: Levels,
+    noise: Noise,
+    strength: float | Literal["auto"],
+    gain: float | Renderer,
+    scale: float,
 ) -> Measured[Noise | None]:
     """What the solver is to remove, from a picture that will be brightened by `gain` and resized by `scale`."""
     notes = []
@@ -35,24 +37,10 @@ def to_remove(
         said = str if strength == "auto" else Caution
         return Measured(None, (said("not denoised: emdm removes noise only while it demosaics"),))
     if strength == "auto":
-        strength = float(shown(samples, levels, noise, gain, scale) > VISIBLE)
+        strength = float(would_show(samples, levels, noise, gain, scale))
         notes.append("denoised: the noise would show" if strength else "not denoised: the noise will not show")
     wanted = strength and any(noise.gain + noise.variance)
     return Measured(replace(noise, strength=float(strength)) if wanted else None, tuple(notes))
-
-
-def shown(samples: Image, levels: Levels, noise: Noise, gain: float, scale: float) -> float:
-    """The deviation of lightness, L*, that the noisier quarter of the finished picture would have."""
-    patches, sites = read_patches(samples, levels.metadata)
-    tones = patches[(patches < levels.clip[sites]).all(axis=1)].mean(axis=1).clip(0)
-    if not len(tones):
-        return 0.0
-    variances = np.outer(noise.gain, tones) + np.array(noise.variance)[:, None]
-    deviation = gain * np.maximum(np.sqrt(variances[1]), COLOR_WEIGHT * np.sqrt(variances.mean(axis=0)))
-    slope = 116 / 3 * np.maximum(gain * tones, 0.009) ** (-2 / 3)
-    # Neighbouring pixels share their samples, so shrinking begins to average noise away only below two thirds.
-    left = min(1.5 * scale, 1)
-    return float(np.quantile(slope * deviation, 0.75) * left)
 
 
 @dataclass(frozen=True)

@@ -19,17 +19,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.graph import Kind, Step, Tile, Window
-from emdm.optics.blur.detail import TINY, NoiseFloor, brightness_of, share_of_detail, supported
+from emdm.optics.blur.detail import (
+    MOST_SHARE,
+    TEXTURE_SHARE,
+    TINY,
+    NoiseFloor,
+    brightness_of,
+    share_of_detail,
+    supported,
+)
 from emdm.optics.blur.psf import PSF, offsets
 from emdm.simd.kernel import Buffer, kernel, number
 from emdm.simd.plane import Plane, clip, exp2, maximum, minimum, total
-from emdm.simd.stencils import ACROSS, DIRECTIONS, DOWN, Planes, bend, lerp, neighbours, toward
+from emdm.simd.stencils import ACROSS, AXES, DIRECTIONS, DOWN, Planes, bend, lerp, neighbours, toward
 from emdm.simd.stream import STRIDE, Stream
 
 STEPS, MOMENTUM = 3, 0.3
 # A mild blur is undone by short steps. A wide one has left only noise of the finest lines, which long ones would raise.
 STEP_FOR_SIGMA = (0.3, 0.85), (0.55, 1.17), (0.75, 1.5), (1.0, 1.3), (2.0, 0.9)
 SURE = 0.7  # pixels: a measured PSF that is wider may be defocus, so each place is checked against its own detail
+BAND_LIMITED = 0.8, 1.1  # over this range of σ, a PSF comes to leave nothing but noise near Nyquist
 R2_STEPS = 255  # r² goes to the kernels as a byte
 PEAK = 1.5  # how far a line may pass its neighbours, as a multiple of how far it was seen to
 UNEVEN = 0.2  # of a step beside a line, which is taken off the line's height
@@ -56,6 +65,8 @@ class Deconvolve(Step):
         l = last = brightness
         for done in range(STEPS):
             l, last = update(brightness, l, blurred(l, taps) if done else soft_brightness, last, step, share, room), l
+        if psf.corner > BAND_LIMITED[0]:
+            l = _band_limited(brightness, l, sigma, share)
         sharp = colored(seen, soft, l, share, number(strength), [bounds(x, spacing) for x in seen])
         self._crop, self._stream = crop, Stream(seen, r2, sharp)
 
@@ -116,6 +127,16 @@ def bounds(x: Plane, spacing: int) -> tuple[Plane, Plane]:
 @kernel
 def update(seen: Plane, l: Plane, soft: Plane, last: Plane, step: Plane, share: Plane, room: Planes) -> Plane:
     return clip(l + step * (seen - lerp(l, soft, share)) + MOMENTUM * (l - last), *room)
+
+
+@kernel
+def _band_limited(seen: Plane, l: Plane, sigma: Plane, share: Plane) -> Plane:
+    """Without the part of the change that lies near Nyquist, where that would only make a soft corner grainy."""
+    change, (low, high) = l - seen, BAND_LIMITED
+    for d in AXES:
+        change = change - bend(bend(change, d), d) / 16
+    noisy = clip((MOST_SHARE - share) / (MOST_SHARE - TEXTURE_SHARE), 0, 1)
+    return lerp(l, seen + change, noisy * clip((sigma - low) / (high - low), 0, 1))
 
 
 @kernel

@@ -28,17 +28,20 @@ class Clipping:
         self.rebuilding = levels.clipped == "censored"
         tops = levels.balance if levels.clipped == "full scale" else levels.clip
         self.tops = sensor.table(tops[sensor.square])
+        # Whoever reads the numbers knows a saturated sample by its level. In a picture, that step would be a band.
+        numbers = levels.metadata.layout == "monochrome" or (levels.metadata.bare and len(set(tops)) == 1)
+        self._kept_high = levels.clipped == "full scale" or (numbers and not self.rebuilding)
 
     @property
     def occurs(self) -> bool:
         return self._lowest < np.inf and np.fmax.reduce(self.sensor.planes, axis=None) >= self._lowest
 
     def levels(self, window: Window) -> Floats:
-        """(planes, rows, columns): the light that a saturated sample stands for. No correction brings it down."""
+        """(planes, rows, columns): the light that a saturated sample stands for. A flat or a gain map moves it."""
         levels = self.sensor.spread(self.tops, *window).astype(np.float32, copy=False)
         if self.sensor.shaded:
             for plane, level in enumerate(levels):
-                least = 0 if self.rebuilding else level.copy()
+                least = level.copy() if self._kept_high else 0
                 self.sensor.unshade(*window, plane, level)
                 np.maximum(level, least, out=level)
         return levels

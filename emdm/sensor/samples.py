@@ -1,7 +1,10 @@
 """Windows of a capture as linear light, with black at 0 and white at 1."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
 from math import lcm
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,11 +18,17 @@ BRIGHTEST = 1e9
 
 @dataclass(frozen=True)
 class Calibrated(Capture):
-    """A capture with its master frames, each (planes, rows, columns)."""
+    """A capture with its master frames, each (planes, rows, columns), and an account of what was corrected in it."""
 
     dark: Floats | None = None  # in the file's units, above black
     flat_gains: Floats | None = None
     notes: Notes = ()
+
+    @classmethod
+    def of(cls, capture: Capture, *notes: str, **changes: Any) -> Calibrated:
+        parts = {field.name: getattr(capture, field.name) for field in fields(capture)} | changes
+        parts["notes"] = (*parts.get("notes", ()), *notes)
+        return cls(**parts)
 
 
 class Sensor:

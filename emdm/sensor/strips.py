@@ -30,10 +30,10 @@ def read_strips(sensor: Sensor, starts: NDArray, raw: bool = False) -> NDArray:
     return strips
 
 
-def cell_means(sensor: Sensor, strips: NDArray) -> NDArray:
-    """(3, cells): the mean R, G and B of each whole period in which nothing is missing."""
+def cell_means(sensor: Sensor, strips: NDArray, most: int | None = None) -> NDArray:
+    """(3, cells): the mean R, G and B of each whole period in which nothing is missing, of at `most` so many sites."""
     period = sensor.square.shape[1]
-    sites = [np.argwhere(sensor.square == channel) for channel in range(3)]
+    sites = [np.argwhere(sensor.square == channel)[:most] for channel in range(3)]
     cells = np.array(
         [sum(strips[plane, :, row::period, column::period] for plane, row, column in own) / len(own) for own in sites]
     ).reshape(3, -1)

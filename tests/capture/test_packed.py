@@ -68,6 +68,24 @@ def test_gzips_checksum_is_heeded(tmp_path):
         read(path)
 
 
+@pytest.mark.parametrize("checksum", [True, "datasum"])
+@pytest.mark.parametrize("zipped", [False, True])
+@pytest.mark.parametrize("place", UNITS)
+def test_the_checksums_of_fits_are_heeded(tmp_path, place, zipped, checksum):
+    def rewritten(data):
+        path.write_bytes(gzip.compress(data) if zipped and place != "tiles" else data)
+        return path
+
+    fits.HDUList(UNITS[place](MOSAIC[:29, :45])).writeto(path := tmp_path / "a.fits", checksum=checksum)
+    data = path.read_bytes()
+    assert read(rewritten(data)).metadata.warnings == ()
+    edited = read(rewritten(data.replace(b"2024-01-02", b"2025-01-02")))
+    assert len(edited.metadata.warnings) == (checksum is True and place != "inherited")
+    last = len(data.rstrip(b"\0")) - 20
+    with pytest.raises(InputError, match="DATASUM"):
+        read(rewritten(data[:last] + bytes([data[last] ^ 1]) + data[last + 1 :]))
+
+
 def test_the_limit_holds_before_anything_is_unzipped(tmp_path):
     header = fits.PrimaryHDU(MOSAIC, HEADER).header
     header["NAXIS1"] = header["NAXIS2"] = 90000

@@ -68,3 +68,13 @@ def test_a_blown_white_stays_white_under_gain_maps(dng):
     )
     pixels = light(capture, exposure=-2)
     assert (pixels.min(axis=2) > 0.98 * pixels.max(axis=2)).all()
+
+
+@pytest.mark.parametrize("highlights", ["clip", "rebuild"])
+@pytest.mark.parametrize("neutral", [NEUTRAL, np.ones(3)], ids=str)
+def test_a_grey_sky_has_no_bands_where_gain_maps_move_its_saturation(dng, neutral, highlights):
+    sky, gains = np.geomspace(0.3, 4, 200)[:, None, None], np.linspace(0.6, 1.6, 61)[1::2].repeat(2)[:, None]
+    maps = {51009: (UNDEFINED, opcode_list(gain_map([[0.6, 1.6]] * 2, (200, 60))))}
+    capture = dng(expose(sky / gains * neutral), neutral=neutral, tags=maps)
+    pixels = light(capture, exposure=-3, highlights=highlights)[2:-2]
+    assert (pixels.min(axis=2) / pixels.max(axis=2)).min() > 0.93

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.ndimage import binary_dilation, gaussian_filter, uniform_filter
+from scipy.ndimage import binary_dilation, gaussian_filter, map_coordinates
 
 from emdm.cfa import FAMILIES
 from emdm.graph import Window
 from tests.developing import NEUTRAL, SCENE, light, picture, staged
-from tests.synthetic import UNDEFINED, expose, gain_map, opcode_list, sample
+from tests.synthetic import UNDEFINED, channels, expose, gain_map, opcode_list, sample
 
 pytestmark = pytest.mark.usefixtures("bilinear")
 
@@ -61,7 +61,7 @@ def test_a_blown_white_does_not_take_the_color_of_what_is_behind_it(dng, ground,
     disc = np.hypot(Y - 50, X - 70) < 25
     scene = gaussian_filter(np.where(disc[..., None], level, ground), (0.6, 0.6, 0))
     inside = rebuilt(dng(recorded(scene)))[35:65, 55:85]
-    assert (inside.min(axis=2) > 0.9 * inside.max(axis=2)).all()
+    assert (inside.min(axis=2) / inside.max(axis=2)).min() > 0.9
 
 
 def test_a_site_that_saturates_a_little_early_leaves_no_hole(dng):
@@ -69,6 +69,23 @@ def test_a_site_that_saturates_a_little_early_leaves_no_hole(dng):
     clean = rebuilt(dng(samples))
     samples[[44, 51, 57], [60, 71, 78]] = 60000
     assert_allclose(rebuilt(dng(samples)), clean, rtol=0.01)
+
+
+@pytest.mark.parametrize(("pattern", "most"), zip(FAMILIES.values(), (0.45, 0.8, 0.45), strict=True))
+def test_the_edge_of_a_lamp_is_round_where_only_blue_is_left_to_show_it(dng, pattern, most):
+    radius = np.hypot(Y - 50.3, X - 70.2)
+    scene = (0.1 + 8 / (1 + np.exp((radius - 27) / 1.2)) + np.exp(-(radius - 27).clip(0) / 8))[..., None]
+    pixels = rebuilt(dng(recorded(scene * (2.2, 1.2, 0.5), pattern), pattern))
+    angles, radii = np.linspace(0, 2 * np.pi, 360), np.arange(20, 36, 0.5)[:, None]
+    circles = [50.3 + radii * np.sin(angles), 70.2 + radii * np.cos(angles)]
+    stops = [map_coordinates(np.log2(plane), circles, order=1) for plane in np.moveaxis(pixels, 2, 0)]
+    assert np.std(stops, axis=2).max() < most
+
+
+def test_a_blue_lamp_with_a_sharp_edge_stays_blue(dng):
+    inside = (0.9 + 2.5 * np.exp(-((Y - 50) ** 2 + (X - 70) ** 2) / 500)) * (X % 20 > 3) * 1.6 + 0.01
+    pixels = rebuilt(dng(recorded(gaussian_filter(inside, 0.6)[..., None] * (0.08, 0.17, 1))))
+    assert pixels[50, 70, 2] > 3 * pixels[50, 70, 1]
 
 
 def test_a_twig_in_a_blown_sky_gets_no_halo(dng):
@@ -80,13 +97,15 @@ def test_a_twig_in_a_blown_sky_gets_no_halo(dng):
 
 
 @pytest.mark.parametrize("pattern", LAYOUTS)
-def test_only_saturated_samples_change_and_only_upward_whatever_the_window(dng, pattern):
+def test_samples_change_only_upward_and_only_where_they_are_blown_whatever_the_window(dng, pattern):
     samples = recorded(np.tile(glow((1.2, 1, 0.8), 5) * 2 * SCENE, (2, 8, 1))[40:, 60:], pattern)
     made = staged(dng(samples, pattern), highlights="rebuild").camera
     plain, whole = made.samples.read(), made.mosaic.read()
     intact = np.moveaxis(np.atleast_3d(samples), 2, 0) < 65535
-    pinholes = uniform_filter(1.0 * intact, (1, 5, 5), mode="constant") < 1.5 / 25
-    assert_array_equal(whole[intact & ~pinholes], plain[intact & ~pinholes])
+    own = channels(pattern, samples.shape) == np.arange(3)[:, None, None] if pattern else True
+    blind = binary_dilation(~intact & own, np.ones((1, 3, 3))).all(axis=0)
+    kept = intact & ~binary_dilation(blind, np.ones((5, 5)))
+    assert_allclose(whole[kept], plain[kept], rtol=1e-4)
     assert (whole >= plain).all()
     assert np.mean(whole[~intact] > plain[~intact]) > 0.9
     for window in Window.at(0, 0, 1, 1), Window.at(3, 7, 101, 333), Window.at(97, 1001, 63, 139):

@@ -22,7 +22,6 @@ pytestmark = pytest.mark.usefixtures("bilinear")
 BLACK, SPAN = 500, 65035
 Y, X = np.mgrid[:100, :150]
 SHADE = 1 - ((Y - 50) ** 2 + (X - 75) ** 2) / 20000
-SHADE /= SHADE.mean()
 GLOW = 20 * X + 9000 * (np.random.default_rng(0).random(X.shape) < 0.01)  # an amplifier's, and hot pixels
 
 
@@ -132,7 +131,7 @@ def test_bare_frames_are_read_as_the_picture_is_and_keep_their_units(tmp_path, e
     overrides = Overrides("GRBG", size=(150, 100) if extension == "raw" else None, black=100)
     settings = Settings(**{kind: str(tmp_path / f"{kind}.{extension}") for kind in ("dark", "flat")})
     result = develop(read(tmp_path / f"light.{extension}", overrides), settings, frames=FrameReader(overrides))
-    assert_allclose(result.pixels, 3000, atol=2)
+    assert_allclose(result.pixels, 3000 * SHADE.mean(), atol=2)
 
 
 @pytest.mark.parametrize("unit", [1, 1 / 65535])
@@ -190,5 +189,77 @@ def test_a_dark_of_another_exposure_time_or_iso_is_a_warning(frame, tmp_path, se
 
 
 def test_a_saturated_flat_is_a_warning(frame):
-    result = picture(read(frame("light.dng", counts(FLAT))), flat=frame("flat.dng", SPAN * SHADE))
+    result = picture(read(frame("light.dng", counts(FLAT))), flat=frame("flat.dng", 1.2 * SPAN * SHADE))
     assert "saturated" in result.warnings[0]
+
+
+def test_a_cameras_center_is_as_without_the_flat_though_the_corners_are_tinted(frame):
+    shade = sample(SHADE[..., None] ** (2.5, 1.5, 1))
+    capture = read(frame("light.dng", counts(FLAT) * shade))
+    assert_allclose(light(capture, flat=frame("flat.dng", counts(FLAT[..., ::-1]) * shade)), FLAT, rtol=5e-3)
+
+
+@pytest.fixture
+def astro(tmp_path):
+    def astro(name, samples, dtype=np.uint16, **cards):
+        fits.writeto(path := tmp_path / f"{name}.fits", samples.astype(dtype), fits.Header(cards), overwrite=True)
+        return str(path)
+
+    return astro
+
+
+@pytest.mark.parametrize("rows", [100, 99])
+@pytest.mark.parametrize("stated", ["by each", "by the picture", "by the user"])
+@pytest.mark.parametrize("orders", [("TOP-DOWN", "BOTTOM-UP"), ("BOTTOM-UP", "TOP-DOWN"), ("BOTTOM-UP",) * 2])
+def test_frames_follow_their_own_row_order(astro, orders, stated, rows):
+    def stored(name, upright, order, pattern):
+        cards = {"ROWORDER": order} | ({"BAYERPAT": "RGGB"} if pattern else {})
+        return astro(name, upright[:rows][:: -1 if order == "BOTTOM-UP" else 1], **cards)
+
+    shade, dark = 1 - Y / 200, 500 + 3000 * ((Y < 9) & (X < 9))
+    path = stored("light", np.rint(10000 * sample(FLAT) * shade + dark), orders[0], True)
+    flat = stored("flat", np.rint(50000 * sample(FLAT) * shade + 500), orders[1], stated == "by each")
+    settings = Settings(dark=stored("dark", dark, orders[1], stated == "by each"), flat=flat)
+    overrides = Overrides(read(path).pattern if stated == "by the user" else None)
+    result = develop(read(path, overrides), settings, frames=FrameReader(overrides))
+    assert_allclose(result.pixels, 10000 * FLAT[:rows] * shade[:rows].mean(), rtol=5e-3)
+    assert not result.warnings
+
+
+def test_a_row_order_that_must_be_guessed_is_a_warning(astro):
+    capture = read(astro("light", 3000 + GLOW, BAYERPAT="RGGB", ROWORDER="BOTTOM-UP"))
+    result = picture(capture, dark=astro("dark", GLOW))
+    assert_array_equal(result.pixels, 3000)
+    assert "ROWORDER" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("flat", "dtype", "cards", "dark"),
+    [
+        (20000 * SHADE + 2000, np.uint16, {}, True),
+        (20000 * SHADE + 2000, np.uint16, {"PEDESTAL": -2000}, False),
+        (20000 * SHADE, np.uint16, {"CALSTAT": "BD"}, True),
+        (0.4 * SHADE, np.float32, {}, True),
+    ],
+    ids=["from the dark", "from the header", "calibrated", "normalised"],
+)
+def test_a_flat_loses_the_cameras_offset_once(astro, flat, dtype, cards, dark):
+    glow = 900 * (X > 140) * dark
+    capture = read(astro("light", 3000 * SHADE + 2000 + glow, BAYERPAT="RGGB", **cards))
+    result = picture(capture, dark=astro("dark", 2000 + glow) if dark else None, flat=astro("f", flat, dtype, **cards))
+    assert_allclose(result.pixels, 3000 * SHADE.mean() + 2000 * (not dark), atol=3)
+    assert not result.warnings
+
+
+def test_an_offset_that_nothing_tells_is_a_warning(astro):
+    capture = read(astro("light", 3000 * SHADE + 2000, BAYERPAT="RGGB"))
+    assert "--black" in picture(capture, flat=astro("flat", 20000 * SHADE + 2000, OFFSET=30)).warnings[0]
+
+
+def test_a_bare_dark_does_not_take_a_cameras_black_a_second_time(frame, astro):
+    assert_allclose(light(read(frame("a.dng", counts(FLAT) + GLOW)), dark=astro("dark", BLACK + GLOW)), FLAT, rtol=1e-3)
+
+
+def test_a_dark_that_is_brighter_than_its_picture_is_a_warning(astro):
+    result = picture(read(astro("light", 300 + 0 * X, BAYERPAT="RGGB")), dark=astro("dark", 0.5 + 0 * X, np.float32))
+    assert "same units" in result.warnings[0]

@@ -4,9 +4,7 @@ from numpy.testing import assert_allclose
 
 from emdm.cfa import FAMILIES
 from tests.developing import FLAT, NEUTRAL, blown, light, picture
-from tests.synthetic import (
-    expose,
-)
+from tests.synthetic import expose, sample
 
 pytestmark = pytest.mark.usefixtures("bilinear")
 
@@ -40,3 +38,26 @@ def test_a_noisy_grey_patch_is_no_clip_where_it_would_tint_nothing(dng):
     levels = np.where(np.arange(160) < 60, 36000, 6000) + np.random.default_rng(0).normal(0, 180, (160, 160))
     capture = dng(levels.astype(np.uint16), FAMILIES["quad"], neutral=(1, 1, 1))
     assert not any("clips" in note for note in picture(capture).notes)
+
+
+@pytest.mark.parametrize("highlights", ["clip", "rebuild"])
+@pytest.mark.parametrize("pattern", ["RGGB", None])
+@pytest.mark.parametrize("scatter", [20, 400])
+def test_a_sun_is_white_though_coding_has_moved_its_samples(dng, pattern, scatter, highlights):
+    radius = np.hypot(*np.mgrid[-50:50, -75:75])
+    exact = 65535 * ((0.3 + 30 * np.exp(-(radius**2) / 400))[..., None] * NEUTRAL).clip(0, 1)
+    coded = np.random.default_rng(0).normal(exact, scatter).clip(0, 65535).round().astype(np.uint16)
+    pixels = light(dng(sample(coded) if pattern else coded, pattern), exposure=-3, highlights=highlights)[radius < 36]
+    assert (pixels.min(axis=1) / pixels.max(axis=1)).min() > 0.8
+
+
+def test_a_lossy_file_s_blown_white_is_one_level_and_at_full_scale(dng):
+    exact = 65535 * np.tile(np.geomspace(0.2, 5, 150)[:, None], (100, 1, 3)).clip(0, 1)
+    coded = np.random.default_rng(0).normal(exact, 300).clip(0, 65535).astype(np.uint16)
+    capture = dng(coded, None, neutral=(1, 1, 1), compression=52546)
+    assert np.mean(light(capture)[:, 80:] == 1) > 0.999
+
+
+def test_clouds_that_only_touch_white_keep_their_shapes(dng):
+    clouds = np.tile(0.985 + 0.025 * np.sin(np.arange(150) / 9)[:, None], (100, 1, 3))
+    assert_allclose(light(dng(expose(clouds * NEUTRAL)), exposure=-1), clouds / 2, atol=0.003)

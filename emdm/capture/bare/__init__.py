@@ -11,8 +11,9 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from emdm.capture.bare.units import assumed_white
 from emdm.capture.capture import Capture, Metadata, Opened
-from emdm.capture.layout import assumed_white, tagged_pattern
+from emdm.capture.layout import tagged_pattern
 from emdm.errors import InputError
 from emdm.formats import exif, tiff
 from emdm.formats.faults import cut_short, damaged, decoding

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture import bare
+from emdm.capture.bare.checksum import Warn, verify
 from emdm.capture.capture import Metadata, Opened
 from emdm.cfa import Pattern
 from emdm.errors import InputError, UsageError, import_extra
@@ -34,8 +35,9 @@ def is_zipped(file: BinaryIO) -> bool:
 
 
 def open_fits(file: BinaryIO, path: str, *, zipped: bool) -> Opened:
+    cautions: list[str] = []
     with _astropy() as fits:
-        header, data = (_in_gzip if zipped else _in_file)(fits, file)
+        header, data = (_in_gzip if zipped else _in_file)(fits, file, cautions.append)
         columns, rows, *planes = _sides(header)
         if prod(planes) != 1:
             raise bare.not_a_mosaic()
@@ -57,7 +59,8 @@ def open_fits(file: BinaryIO, path: str, *, zipped: bool) -> Opened:
         with _astropy():
             return np.require(data(), requirements="W").reshape(rows, columns)  # with BZERO and BSCALE applied
 
-    return bare.opened(metadata, samples)
+    metadata, decode = bare.opened(metadata, samples)
+    return metadata, lambda: decode().warned(*cautions)
 
 
 @contextmanager
@@ -71,7 +74,7 @@ def _astropy() -> Iterator[ModuleType]:
                 raise cut_short() from None
 
 
-def _in_file(fits: ModuleType, file: BinaryIO) -> tuple[Any, Callable[[], NDArray]]:
+def _in_file(fits: ModuleType, file: BinaryIO, warn: Warn) -> tuple[Any, Callable[[], NDArray]]:
     """The header of the first picture, and the means to read it."""
     file.seek(0)
     units = fits.open(file, memmap=False)
@@ -83,12 +86,14 @@ def _in_file(fits: ModuleType, file: BinaryIO) -> tuple[Any, Callable[[], NDArra
         place = unit.fileinfo()
         if place["datLoc"] + min(unit.size, place["datSpan"]) > file_length(file):
             raise cut_short()
+        file.seek(place["hdrLoc"])
+        verify(file.read(place["datLoc"] - place["hdrLoc"]), lambda: file.read(place["datSpan"]), warn)
         return unit.data
 
     return _inherited(unit.header, units[0].header), data
 
 
-def _in_gzip(fits: ModuleType, file: BinaryIO) -> tuple[Any, Callable[[], NDArray]]:
+def _in_gzip(fits: ModuleType, file: BinaryIO, warn: Warn) -> tuple[Any, Callable[[], NDArray]]:
     """astropy would unpack the whole picture before it gave the header, so find that here."""
     stream, primary = _unzipped(file), None
     while True:
@@ -105,7 +110,8 @@ def _in_gzip(fits: ModuleType, file: BinaryIO) -> tuple[Any, Callable[[], NDArra
         size = prod(_sides(header)) * min(abs(header["BITPIX"]) // 8, 8)
         if len(samples := stream.read(size)) < size:
             raise cut_short()
-        stream.seek(stream.tell() + _MOST_TRAILING)  # the checksum stands at the end
+        verify(cards, lambda: samples, warn)
+        stream.seek(stream.tell() + _MOST_TRAILING)  # gzip's own checksum stands at the end
         unit = fits.ImageHDU if "XTENSION" in header else fits.PrimaryHDU
         return unit.fromstring(cards + samples, uint=True).data
 
@@ -151,8 +157,11 @@ def _pattern(header: Any, rows: int, bottom_up: bool) -> Pattern | None:
     with suppress(UsageError):
         top, left = (int(float(header.get(key, header.get(older)) or 0)) for key, older in _OFFSETS)
         pattern = Pattern.parse(str(header.get("BAYERPAT"))).shifted(top, left)
-        if not bottom_up:
-            return pattern
-        sites = np.ndindex(pattern.period, pattern.period)
-        return Pattern.parse("".join(pattern.color(rows - 1 - row, column) for row, column in sites))
+        return flipped(pattern, rows) if bottom_up else pattern
     return None
+
+
+def flipped(pattern: Pattern, rows: int) -> Pattern:
+    """Of a mosaic of that height, once it is turned upside down."""
+    sites = np.ndindex(pattern.period, pattern.period)
+    return Pattern.parse("".join(pattern.color(rows - 1 - row, column) for row, column in sites))

@@ -11,25 +11,26 @@ from numpy.typing import NDArray
 from emdm.graph import Image, Tile
 from emdm.graph.field import Field
 from emdm.optics.highlights.cells import add_to_cells, lowest_cones, smoothed, spread, widened
-from emdm.optics.highlights.sites import NearClipping, Sites, Surroundings, saturated, surroundings
+from emdm.optics.highlights.sites import NearClipping, Sites, Surroundings, saturated, smooth, surroundings
 from emdm.sensor.clipping import Clipping
 from emdm.sensor.levels import Levels
 from emdm.simd.kernel import kernel, parameters
 from emdm.simd.plane import clip, maximum, minimum, total, where
 from emdm.simd.stencils import Planes
 
-PAIRS = (0, 1), (2, 1), (0, 2)  # the colour is the differences between the fourth roots of these channels
+PAIRS = (0, 1), (2, 1), (0, 2)  # the colour is the differences between the eighth roots of these channels
 
 _CELLS, _SMALLEST_CELL = 384, 8  # along the longer side, at most; pixels
 
 _BRIGHT = 0.8  # of saturation: where the rim begins
 _EDGE = 20  # times contrast², how much less a site counts: at an edge two things mix, and the lens adds fringes
 _JUMP = 0.2  # times contrast², the weight of a vote for white, where clipping begins at an edge and so has no rim
+_STRONG = 2.5  # the ratio between channels that halves that weight: a strong colour's edge is no reason for white
 _TRUST = 0.1  # the weight, per pixel, at which a cell's own colour counts as much as its surroundings'
 
 _NOISE = 0.01  # of saturation: a shortfall that is smaller says nothing more
-_SLOPE = 1.3, 1.5  # the rise per cell, from the fall outside and its square: a sharp edge may hide any amount of light
-_ONSET = -0.9, 2.0  # the cells of that rise at the rim itself, from 1 and the fall; a gentle rim starts from nothing
+_FALLS, _SLOPES = (0.04, 0.12), (1.3, 2.6)  # the rise per cell, over the fall outside: a steep rim hides more light
+_ONSET = -0.9, 1.9  # the cells of that rise at the rim itself, from 1 and the fall; a gentle rim starts from nothing
 _MOST_RISE = 2.0  # stops
 
 
@@ -66,14 +67,15 @@ def read_rims(samples: Image, levels: Levels) -> tuple[Field, float] | None:
 @kernel
 def _evidence(sites: Sites, around: Surroundings, clips: Planes) -> Planes:
     """A pair of channels tells the colour where both are intact and one is about to saturate."""
-    root, gain = sites.roots, sites.limit[0] / sites.own(clips)[0]
-    nearness = [clip((sites.color[c] / (gain * clips[c]) - _BRIGHT) / (1 - _BRIGHT), 0, 1) for c in range(3)]
+    root, nearness = sites.roots, [clip((x - _BRIGHT) / (1 - _BRIGHT), 0, 1) for x in sites.nearness(clips)]
     colors, weights, edge = [], [], around.contrast**2
+    near = [maximum(smooth(x), 1e-9) for x in sites.color]
+    for_white = _JUMP * edge / (1 + ((maximum(*near) / minimum(*near) / _STRONG) ** 2) ** 2)
     for a, b in PAIRS:
         weight = maximum(nearness[a], nearness[b]) ** 2 / (1 + _EDGE * edge)
         lost = sites.lost[a] + sites.lost[b] > 0
         colors.append(where(lost, 0, weight * (root[a] - root[b])))
-        weights.append(where(lost, _JUMP * edge, weight))
+        weights.append(where(lost, for_white, weight))
 
     samples = list(zip(sites.light, sites.limit, strict=True))
     clipped = total(saturated(light, limit) for light, limit in samples) / len(samples)
@@ -95,7 +97,7 @@ def _rise(found: Evidence, cell: int) -> NDArray:
 
     blind, intact = found.blind > 0, found.intact > 0
     on_rim = blind & (intact | widened(intact & ~blind))
-    slopes = np.where(on_rim, _SLOPE[0] * fall + _SLOPE[1] * fall**2, 1e3).astype(np.float32)
+    slopes = np.where(on_rim, np.interp(fall, _FALLS, _SLOPES) * fall, 1e3).astype(np.float32)
     onsets = slopes * np.where(on_rim, np.minimum(_ONSET[0] + _ONSET[1] * fall, 1), 1).astype(np.float32)
     rise, inside = _MOST_RISE * np.tanh(lowest_cones(onsets, slopes, blind) / _MOST_RISE), blind.astype(np.float32)
     return smoothed(smoothed(rise * inside)) / (smoothed(smoothed(inside)) + 1e-6)

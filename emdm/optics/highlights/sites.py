@@ -26,8 +26,13 @@ class Sites(NamedTuple):
 
     @property
     def roots(self) -> Planes:
-        """Fourth roots. Constant differences between these make a glow pale a little as it brightens."""
-        return [sqrt(sqrt(maximum(x, 0))) for x in self.color]
+        """Eighth roots. Constant differences between these make a glow pale a little as it brightens."""
+        return [sqrt(sqrt(sqrt(maximum(x, 0)))) for x in self.color]
+
+    def nearness(self, clips: Planes) -> Planes:
+        """Each channel as a share of its saturation, which is at `clips` before any correction of shading."""
+        gain = self.limit[0] / self.own(clips)[0]
+        return [x / (gain * level) for x, level in zip(self.color, clips, strict=True)]
 
     def own(self, color: Planes) -> Planes:
         """The channels of a colour that the site measures."""
@@ -86,11 +91,6 @@ class Surroundings(NamedTuple):
         """From 0 where the picture is flat, to 1 at an edge to black."""
         near = [toward(self.brightness, d, steps) for d in AXES for steps in (-1, 1)]
         return ratio(maximum(*near), minimum(*near))
-
-    @property
-    def depth(self) -> Plane:
-        """The share of the 5×5 sites that is saturated."""
-        return smooth(self.clipped)
 
 
 @kernel

@@ -4,11 +4,13 @@ White balance lifts red and blue above the level at which green saturates, so a 
 all three off at that level would cure it, but would throw away real light. So samples are only ever raised.
 """
 
+import numpy as np
+
 from emdm.graph import Image
 from emdm.optics.highlights.sites import Repair, Sites, smooth
 from emdm.sensor.clipping import Clipping
 from emdm.sensor.levels import Levels
-from emdm.simd.kernel import kernel
+from emdm.simd.kernel import kernel, parameters
 from emdm.simd.plane import Plane, clip, maximum, minimum, sqrt, where
 from emdm.simd.stencils import Planes, lerp
 
@@ -20,9 +22,11 @@ def whiten(samples: Image, levels: Levels, own_units: bool = False) -> Image:
     """A picture that keeps its `own_units` has no white that a flat's gains could tint."""
     clipping = Clipping(levels)
     tinted = len(set(levels.clip)) > 1 or levels.green_ratio != 1 or (clipping.sensor.shaded and not own_units)
-    if levels.metadata.layout == "monochrome" or not (tinted and clipping.occurs):
+    scattered = levels.metadata.lossy and levels.saturation.min() < 1  # then the sensor may well have reached white
+    if levels.metadata.layout == "monochrome" or not ((tinted or scattered) and clipping.occurs):
         return samples
-    return Repair(clipping, lambda sites: _whiten(sites, *_plausible(sites)))(samples)
+    (least,) = parameters(np.array([levels.balance.min() * scattered], np.float32))
+    return Repair(clipping, lambda sites: _whiten(sites, *_plausible(sites), least))(samples)
 
 
 @kernel
@@ -38,7 +42,11 @@ def _plausible(sites: Sites) -> tuple[Planes, Plane]:
 
 
 @kernel
-def _whiten(sites: Sites, color: Planes, white: Plane) -> Planes:
-    """Neighbours are whitened alike, since one channel that is raised alone makes a fringe. Dark ones are spared."""
+def _whiten(sites: Sites, color: Planes, white: Plane, least: Plane) -> Planes:
+    """Neighbours are whitened alike, since one channel that is raised alone makes a fringe. Dark ones are spared.
+
+    What is wholly blown is at least `least`, whatever lossy coding has made of it.
+    """
     share = smooth(white) * maximum(white, clip(minimum(*color), 0, 1) ** 2)
-    return sites.own([lerp(x, maximum(*color), share) for x in color])
+    level = maximum(*color, least * minimum(*sites.lost))
+    return sites.own([lerp(x, level, share) for x in color])

@@ -8,6 +8,7 @@ from emdm.errors import UsageError
 
 COLOR_SPACE_NAMES = ("srgb", "display-p3", "adobe-rgb", "prophoto", "rec2020", "camera")
 WHITE_BALANCE_MODES = ("camera", "auto", "none")
+BANDING_MODES = ("none", "auto")
 ABERRATION_MODES = ("none", "auto")
 HIGHLIGHT_MODES = ("clip", "rebuild")
 LENS_MODES = ("required", "auto", "none")
@@ -58,6 +59,7 @@ class Settings:
     denoise: float | Literal["auto"] = 0.0
     noise: tuple[float, float] | None = None
     hot_pixels: bool = False
+    banding: str = "none"
     dark: str | None = None  # the path of a frame, or of a folder of them
     flat: str | None = None
     aberration: str = "none"

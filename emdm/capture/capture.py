@@ -54,6 +54,7 @@ class Metadata:
     # `inspect` gives None where only decoding tells: for the container `raw`, and for the white of some bare mosaics.
     black: NDArray | None = None
     white: float | None = None
+    lossy: bool = False  # its compression may have moved the samples
 
     balance: Triple | None = None  # as shot: multipliers, with green = 1
     auto_balance: bool = False  # the camera was set to "automatic", and recorded no multipliers
@@ -139,6 +140,7 @@ class Capture:
     black_by_row: NDArray | None = None  # added to `metadata.black`
     black_by_column: NDArray | None = None
     preview: Preview | None = None
+    margins: tuple[NDArray, NDArray] | None = None  # see `layout.margins`
 
     @property
     def mosaic(self) -> NDArray:

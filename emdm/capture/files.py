@@ -32,7 +32,7 @@ _WITH_HEADERS = (RAW_EXTENSIONS | FITS_EXTENSIONS | BARE_EXTENSIONS) - HEADERLES
 _GZIP = b"\x1f\x8b"
 _GRAY = 1  # a TIFF's photometric interpretation
 _BLANK_ROWS = 32
-_LARGEST_LEVEL = 1e20
+_LARGEST_LEVEL = 1e37
 
 
 def inspect(path: PathLike, overrides: Overrides | None = None) -> Metadata:

@@ -65,19 +65,13 @@ def inset_crop(window: tuple[slice, slice], top: int, left: int, rows: int, colu
     return down, across
 
 
+def margins(stored: NDArray, rows: slice, columns: slice) -> tuple[NDArray, NDArray] | None:
+    """The samples round a plane's active area, which may be masked: (rows, n) beside it, and (n, columns) above it."""
+    if stored.ndim != 2:
+        return None
+    beside = np.hstack([stored[rows, : columns.start], stored[rows, columns.stop :]])
+    return beside, np.vstack([stored[: rows.start, columns], stored[rows.stop :, columns]])
+
+
 def valid_aspect(width: float, height: float) -> float:
     return width / height if 0 < width <= _MOST_ASPECT * height and height <= _MOST_ASPECT * width else 1.0
-
-
-def assumed_white(samples: NDArray) -> float:
-    """Full scale, for samples that come with none.
-
-    That is the type's maximum up to 16 bits. Wider types seldom use their range, so they get the first of 1 (floats
-    only, with room for highlights), 2¹⁶ − 1, 2³² − 1 and 2⁶⁴ − 1 that holds them.
-    """
-    if samples.dtype.kind in "ui" and samples.dtype.itemsize <= 2:
-        return float(np.iinfo(samples.dtype).max)
-    most = max(float(row.max(initial=0, where=np.isfinite(row))) for row in np.array_split(samples, 64))
-    if samples.dtype.kind not in "ui" and most <= 16:
-        return 1.0
-    return next((2.0**bits - 1 for bits in (16, 32) if most < 2**bits), 2.0**64 - 1)

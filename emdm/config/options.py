@@ -15,6 +15,7 @@ from emdm.errors import UsageError
 from emdm.export.formats import COMPRESSIONS, FORMATS, METADATA_MODES
 from emdm.settings import (
     ABERRATION_MODES,
+    BANDING_MODES,
     BITS,
     COLOR_SPACE_NAMES,
     CROP_MODES,
@@ -159,6 +160,7 @@ GROUPS = {
                words=("auto",)),
         Option("noise", values.noise, "GAIN,VARIANCE", "State the noise yourself, with white = 1."),
         _switch("hot-pixels", "Mend stuck pixels first. Default: off, because stars look like them.", negatable=True),
+        _mode("banding", BANDING_MODES, "none (default), or auto to remove the offsets of rows and columns."),
         Option("dark", _FRAMES, "PATH", "Subtract this dark frame, or the median of a folder of them."),
         Option("flat", _FRAMES, "PATH", "Divide by this flat frame, or the median of a folder of them."),
     ),

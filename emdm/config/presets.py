@@ -14,5 +14,6 @@ PRESETS: dict[str, dict[str, Any]] = {
         "look": "camera",
         "denoise": "auto",
         "hot-pixels": True,
+        "banding": "auto",
     },
 }

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from emdm.capture import Capture, Metadata
-from emdm.capture.layout import assumed_white
+from emdm.capture.bare.units import assumed_white
 from emdm.cfa import Pattern
 from emdm.errors import UsageError
 from emdm.graph import Floats, Tile
 from emdm.graph.threads import thread_count
 from emdm.pipeline.stages import clean_samples, demosaiced
+from emdm.sensor import outliers
 from emdm.sensor.levels import Levels
 from emdm.sensor.samples import BRIGHTEST, mirrored_channels
 from emdm.settings import Settings, are_numbers
@@ -36,21 +37,22 @@ def demosaic(
 ) -> Floats:
     """See `emdm.demosaic`."""
     samples, pattern, threads = _checked(mosaic), Pattern.parse(pattern), _threads(jobs)
-    if white is None:
-        white = 1.0 if samples.dtype.kind == "f" else assumed_white(samples)
-    elif not are_numbers([white], 1) or not 1e-30 < float(white) < 1e30:
+    if white is not None and (not are_numbers([white], 1) or not 1e-30 < float(white) < 1e30):
         raise UsageError(f"white must be a positive number, not {white!r}")
     if gains is not None and (not are_numbers(gains, 3) or min(gains) <= 0):
         raise UsageError(f"gains must be three positive numbers, for R, G and B, not {gains!r}")
-    white, balance = float(white), np.ones(3) if gains is None else np.array(gains, float) / min(gains)
-    settings = Settings(model, denoise=denoise, noise=noise)
+    balance = np.ones(3) if gains is None else np.array(gains, float) / min(gains)
+    settings, unit = Settings(model, denoise=denoise, noise=noise), white
+    white = float(white or assumed_white(samples, prefer_one=True))
+    if noise and linear and unit is None and samples.dtype.kind == "f":  # it is stated for a white of 1
+        settings = replace(settings, noise=(noise[0] / white, noise[1] / white / white))
 
     metadata = Metadata(
         "", "npy", (len(samples), samples.shape[1]), pattern=pattern, black=np.zeros((1, 1, 1)), white=white
     )
-    capture = Capture(metadata, samples)
+    capture = outliers.mend(Capture(metadata, samples))
     if not linear:  # the result is three times the size of this copy
-        capture = Capture(replace(metadata, white=1.0), _linearized(samples, white))
+        capture = Capture(replace(metadata, white=1.0), _linearized(capture.pixels, white))
     light = clean_samples(levels := Levels(capture, balance))
     camera = demosaiced(light, light, levels, settings)
     result = np.empty((*samples.shape, 3), np.float32)

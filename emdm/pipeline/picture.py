@@ -55,8 +55,11 @@ def begin(
 
 
 def rendering(capture: Capture, settings: Settings, frames: FrameReader | None = None) -> Rendering:
+    capture = sensor.outliers.mend(capture)
     if settings.dark or settings.flat:
         capture = sensor.calibration.calibrate(capture, settings.dark, settings.flat, frames or FrameReader())
+    if settings.banding == "auto":
+        capture = sensor.banding.remove(capture)
     bits = output_bits(capture, settings)
     if settings.look_from:
         from emdm.pipeline.lending import lender
@@ -87,6 +90,7 @@ def warm_up(settings: Settings) -> None:
 
     _ = (
         (sensor.saturation, sensor.linearize, sensor.missing, optics.highlights.whiten, render.resample, render.curve),
+        settings.banding == "auto" and sensor.banding,
         render.toning,
         settings.hot_pixels and sensor.defects,
         settings.denoise and sensor.noise,

@@ -12,6 +12,7 @@ from emdm.settings import Resize, Settings
 PHOTO = {"aberration": "auto", "highlights": "rebuild", "sharpen": 1, "lens": "auto", "look": "camera"}
 PHOTO |= {"denoise": "auto", "hot_pixels": True, "crop": "camera"}
 PHOTO |= {"defringe": 1}
+PHOTO |= {"banding": "auto"}
 
 
 def settings(config="", **keywords):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from emdm.capture.capture import Capture, Layout, Metadata, Opened
 from emdm.capture.dng import colors, digest, edits, gain_table, opcodes, previews, samples
 from emdm.capture.dng.mappings import Frame
-from emdm.capture.layout import has_pattern_tag, inset_crop, tagged_pattern, valid_aspect, valid_crop
+from emdm.capture.layout import has_pattern_tag, inset_crop, margins, tagged_pattern, valid_aspect, valid_crop
 from emdm.cfa import Pattern
 from emdm.errors import InputError
 from emdm.formats import exif, tiff
@@ -20,6 +20,7 @@ from emdm.formats.tiff import Directory, stored
 
 VERSION, _OLDEST_READER = 50706, 50707
 _SUBFILE_TYPE, _CFA, _LINEAR_RAW, _FLOAT = 254, 32803, 34892, 3
+_LOSSY = 34892, 52546  # compressions: baseline JPEG, and JPEG XL
 _BLACK_SHAPE, _BLACK, _BLACK_BY_COLUMN, _BLACK_BY_ROW, _WHITE = range(50713, 50718)
 _USER_CROP = 51125
 _SCALE, _CROP_ORIGIN, _CROP_SIZE, _ACTIVE_AREA, _NOISE_PROFILE = 50718, 50719, 50720, 50829, 51041
@@ -38,6 +39,7 @@ def open_dng(first: Directory, path: str, given: Pattern | None) -> Opened:
     shape = active[0].stop - active[0].start, active[1].stop - active[1].start
     metadata = _described(Metadata(path, "dng", shape, layout, pattern, stored_shape=stored.shape(raw)), first)
     metadata = replace(metadata, black=_black(raw), white=max(_whites(raw)), noise_profile=_noise_profile(raw, first))
+    metadata = replace(metadata, lossy=raw.integer(tiff.COMPRESSION) in _LOSSY)
     corrections = opcodes.read(raw, metadata, active)
     metadata = replace(
         _framed(metadata, raw, corrections.frame),
@@ -81,6 +83,7 @@ def _corrected(
     capture = Capture(metadata, np.ascontiguousarray(pixels[active]), tuple(corrections.gain_maps), by_row, by_column)
     if digest.mismatches(first, raw, None if samples.LINEARIZATION in raw else pixels):
         capture = capture.warned("its samples do not match its checksum: it was damaged or recoded; check your backup")
+    capture = capture if early else replace(capture, margins=margins(pixels, *active))
     del pixels
     if corrections.on_stored:
         capture = edits.on_stored(capture, corrections.on_stored)

@@ -10,6 +10,7 @@ from rawpy import ColorSpace, RawPy
 
 from emdm.capture import defects, libraw
 from emdm.capture.capture import Capture, Metadata
+from emdm.capture.layout import margins
 from emdm.capture.libraw import c_api
 from emdm.capture.libraw.header import Header
 from emdm.capture.preview import Preview
@@ -58,7 +59,8 @@ def _samples(raw: RawPy, metadata: Metadata, header: Header) -> Capture:
         black[row, column] = blacks[color] + header.black_pattern.take(row, 0, mode="wrap").take(column, mode="wrap")
     if (shape := (len(pixels), pixels.shape[1])) != metadata.shape:  # a few decoders learn the size as they go
         metadata = replace(metadata, shape=shape, crop=None, camera_crop=None)
-    return Capture(replace(metadata, black=black, white=float(raw.white_level)), pixels)
+    around = margins(raw.raw_image, slice(top, top + shape[0]), slice(left, left + shape[1]))
+    return Capture(replace(metadata, black=black, white=float(raw.white_level)), pixels, margins=around)
 
 
 def _calibrate_phase_one(path: str, pixels: NDArray) -> None:

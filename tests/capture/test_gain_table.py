@@ -1,6 +1,7 @@
 """ProfileGainTableMap: read in both forms, and passed on by a linear DNG."""
 
 import struct
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,9 @@ from scipy.ndimage import map_coordinates
 from emdm import capture
 from emdm.capture.dng import gain_table
 from emdm.errors import InputError
+from emdm.pipeline import develop
+from emdm.settings import Settings
+from tests.export.pictures import written
 from tests.export.test_dng import UPRIGHT, linear_dng
 from tests.synthetic import UNDEFINED, write_dng
 
@@ -87,3 +91,11 @@ def test_a_linear_dng_gives_each_pixel_the_gain_that_it_had(tmp_path, orientatio
     theirs, ours = (capture.read(path).metadata for path in (source, linear_dng(source)))
     assert_allclose(gain_at_each_pixel(ours), UPRIGHT[orientation](gain_at_each_pixel(theirs)[4:48, 14:84]), rtol=1e-5)
     assert ours.profile.gain_table.gamma == theirs.profile.gain_table.gamma
+
+
+@pytest.mark.parametrize("orientation", [1, 2, 6])
+def test_the_gains_follow_a_picture_that_is_cropped_and_straightened(tmp_path, orientation):
+    source = capture.read(phone(tmp_path, {52525: first_form()}, orientation=orientation))
+    source = replace(source, pixels=np.uint16(1e4 * gain_at_each_pixel(source.metadata)))  # a picture of its own gains
+    ours = capture.read(written(tmp_path, develop(source, Settings(for_editor=True, rotate=20)), "dng"))
+    assert np.abs(gain_at_each_pixel(ours.metadata) - ours.pixels[..., 1] / 1e4).mean() < 0.02

@@ -18,7 +18,7 @@ from emdm.color.spaces import SRGB_CURVE
 from emdm.pipeline import develop
 from emdm.settings import Settings
 from tests.export.pictures import exiftool, run, written
-from tests.synthetic import SHORT, SRATIONAL, UNDEFINED, XYZ_TO_SRGB, expose, opcode_list, write_dng
+from tests.synthetic import RATIONAL, SHORT, SRATIONAL, UNDEFINED, XYZ_TO_SRGB, expose, opcode_list, write_dng
 
 NEUTRAL = (0.5, 1, 0.625)
 OVERLAP = np.array([[0.7, 0.25, 0.05], [0.1, 0.75, 0.15], [0.03, 0.27, 0.7]])  # of a sensor's filters
@@ -198,3 +198,15 @@ def test_opcodes_of_an_unchanged_frame_are_repeated_with_the_version_that_they_n
     with tifffile.TiffFile(left_to_the_editor(tmp_path, opcodes)[1]) as file:
         assert file.pages[0].pages[0].tags[51022].value == opcodes
         assert [tuple(file.pages[0].tags[code].value) for code in (50706, 50707)] == [(1, 6, 0, 0), (1, 3, 0, 0)]
+
+
+@pytest.mark.parametrize("orientation", UPRIGHT)
+def test_the_cameras_framing_is_passed_on(tmp_path, orientation):
+    tags = {51125: (RATIONAL, (0.25, 0.1, 1, 0.6))}
+    source = write_dng(
+        tmp_path / "in.dng", np.full((60, 90), 9, np.uint16), crop=(14, 4, 70, 44), orientation=orientation, tags=tags
+    )
+    ours, framed = capture.inspect(linear_dng(source)), np.zeros((44, 70), bool)
+    framed[11:, 7:42] = True
+    inside = UPRIGHT[orientation](framed)[ours.camera_crop]
+    assert (inside.sum(), inside.size) == (33 * 35, 33 * 35)

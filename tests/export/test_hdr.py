@@ -8,9 +8,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
+import emdm
 from emdm.color.spaces import PQ, SRGB_CURVE
+from emdm.config.recipe import Recipe
+from emdm.errors import UsageError
 from emdm.formats import stamp
 from tests.export.pictures import STAMP, exiftool, picture_of, run, written
+from tests.synthetic import expose, write_dng
 
 PATCHES = np.array([[(0.02, 0.02, 0.02), (0.18, 0.1, 0.05), (1.5, 1.5, 1.5), (4, 3, 2), (3, 1.5, 0.5)]])
 SRGB_TO_REC2020 = np.array([[0.6274, 0.3293, 0.0433], [0.0691, 0.9195, 0.0114], [0.0164, 0.0880, 0.8956]])  # BT.2087
@@ -66,3 +70,26 @@ def test_the_metadata_and_the_stamp_survive(tmp_path, name, bits):
     found = exiftool(path := written(tmp_path, bright(bits=bits), name))
     assert (found["Model"], found["Rating"], found.get("Warning")) == ("Box 1", 4, None)
     assert (stamp.read_stamp(path), stamp.is_unedited(path, thorough=True)) == (STAMP, True)
+
+
+def test_two_stops_show_a_lamp_well_above_white_and_leave_the_ordinary_picture(tmp_path):
+    light = np.full((64, 96, 3), 0.04)
+    light[:, 48:] = 0.95
+    source, options = write_dng(tmp_path / "a.dng", expose(light)), {"look": "standard", "exposure": 2}
+    plain, hdr = (emdm.convert(source, tmp_path / f"{stops}.jpg", hdr=stops, **options) for stops in (0, 2))
+    assert_array_equal(np.asarray(Image.open(hdr)), np.asarray(Image.open(plain)))
+    assert 2.5 < imagecodecs.ultrahdr_decode(hdr.read_bytes())[32, 80, 1] < 4.1
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"format": "png"}, {"format": "dng"}, {"format": "avif", "bits": 8}, {"format": "jpeg", "linear": True}],
+)
+def test_a_file_that_cannot_hold_it_is_a_usage_error(options):
+    with pytest.raises(UsageError, match="--hdr"):
+        Recipe.of({"hdr": 2} | options)
+
+
+def test_floats_hold_it_and_a_default_gives_way_to_a_flags_format():
+    assert Recipe.of({"hdr": 2, "bits": 32}).settings.hdr == 2
+    assert Recipe.of({"format": "png"}, {"hdr": 2, "format": "jpeg"}).settings.hdr == 0

@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from emdm.capture.capture import Metadata
 from emdm.capture.dng.gain_table import SECOND_FORM
 from emdm.capture.picture import Picture
 from emdm.color.spaces import COLOR_SPACES
@@ -35,11 +36,12 @@ def encode(picture: Picture, encoding: Encoding, jobs: int) -> Encoded:
     if picture.source.pixel_aspect != 1 and picture.source.model:
         # RawTherapee stretches any file whose last Model is a D1X's. A tab hides that from it, and from nobody else.
         raw[Code.Model] = text(f"{picture.source.model}\t")
+    raw |= _user_crop(picture.source)
     if records := opcodes.records(picture):
         raw[Code.OpcodeList3] = Tag(UNDEFINED, len(records).to_bytes(4, "big") + b"".join(records))
 
     needed = max(4 if floating else 1, opcodes.version(records, required=True))
-    table = gain_table.fields(picture.source)
+    table = gain_table.fields(picture)
     version = max(4, opcodes.version(records), 7 if SECOND_FORM in table else 6 if table else 0)
     main = identity(picture.source.camera or "Unknown camera", version, needed)
     (main if SECOND_FORM in table else raw).update(table)  # each where its version of DNG puts it
@@ -73,6 +75,18 @@ def daylight_matrix(xyz_to_camera: NDArray | None = None) -> Directory:
         Code.ColorMatrix1: rationals(*matrix.ravel(), signed=True),
         Code.CalibrationIlluminant1: shorts(_D65_ILLUMINANT),
     }
+
+
+def _user_crop(source: Metadata) -> Directory:
+    """The framing that was chosen in the camera, as shares of the upright picture."""
+    if not source.camera_crop:
+        return {}
+    ends = [
+        (np.array([inner.start, inner.stop]) - whole.start) / (whole.stop - whole.start)
+        for inner, whole in zip(source.camera_crop, source.window, strict=True)
+    ]
+    corners = opcodes.turned(np.transpose(ends), source.orientation, extent=1)
+    return {Code.DefaultUserCrop: rationals(*np.sort(corners, axis=0).flat)}
 
 
 def _color_fields(picture: Picture) -> Directory:

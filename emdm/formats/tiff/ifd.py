@@ -78,6 +78,7 @@ class Code(IntEnum):
     OpcodeList3 = 51022
     NoiseProfile = 51041
     BaselineExposureOffset = 51109
+    DefaultUserCrop = 51125
 
 
 @dataclass(frozen=True)

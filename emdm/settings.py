@@ -16,6 +16,7 @@ LOOK_NAMES = ("none", "standard", "camera")
 CROP_MODES = ("default", "camera", "sidecar")
 BITS = (8, 16, 32)
 MOST_STOPS = 32
+MOST_HDR = 5.5  # stops: PQ ends at 49 times white
 MOST_SHARPEN = 2
 MOST_BLUR = 3  # pixels
 

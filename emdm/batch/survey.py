@@ -14,7 +14,7 @@ from emdm.settings import Settings
 
 KEYS = (
     *("input", "camera", "container", "width", "height", "layout", "pattern", "black", "white", "white_balance"),
-    *("temperature", "illuminant", "iso", "orientation", "noise", "config", "rule", "rule_line", "model"),
+    *("temperature", "illuminant", "iso", "rating", "orientation", "noise", "config", "rule", "rule_line", "model"),
     *("lens", "lens_profile", "lens_corrections", "aberration", "blur", "warnings", "error"),
 )
 
@@ -79,6 +79,7 @@ def _record(file: Metadata) -> dict[str, Any]:
         "white_balance": file.balance and _floats(file.balance),
         "temperature": facts.temperature and round(facts.temperature),
         "illuminant": facts.illuminant,
+        "rating": round(facts.rating),
         "iso": facts.iso and round(facts.iso),
         "orientation": int(file.orientation),
         "lens": file.lens.name,

@@ -59,6 +59,7 @@ def _rows(file: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "white balance", _numbers(file["white_balance"])
     yield "temperature", f"{file['temperature']} K ({file['illuminant']})" if file["temperature"] else _UNSTATED
     yield "ISO", str(file["iso"] or _UNSTATED)
+    yield "rating", {-1: "rejected", 0: "none"}.get(file["rating"], str(file["rating"]))
     if noise:
         gain, variance = (_numbers(noise[key], one_if_equal=True) for key in ("gain", "variance"))
         yield "noise", f"gain {gain}; variance {variance} ({_NOISE_ORIGINS[noise['origin']]})"

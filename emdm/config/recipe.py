@@ -49,6 +49,8 @@ class Recipe:
             raise UsageError("the black level must be below the white level")
         model = options.get("model") or ModelChoice.find("default")
         encoding.bits(options.get("bits"))  # refuses what the format cannot hold
+        if options.get("hdr") and not _keeps_hdr(options, encoding, layers):
+            del options["hdr"]
         options |= lens_assets(options)
         assets = {name: value for name, value in options.items() if isinstance(value, Asset)}
         paths = {name: asset.path for name, asset in assets.items()} | {"model": model.model}
@@ -63,6 +65,19 @@ class Recipe:
             assets=assets,
             look_chosen=look_chosen,
         )
+
+
+def _keeps_hdr(options: Options, encoding: Encoding, layers: tuple[Options, ...]) -> bool:
+    """Like `bits`, it gives way to a stronger layer's format. A linear DNG's floats need no leave to pass white."""
+    bits = encoding.bits(options.get("bits"))
+    if bits not in FORMATS[encoding.format].hdr_bits:
+        if "hdr" not in next(layer for layer in layers if "hdr" in layer or "format" in layer):
+            return False
+        cause = f"{encoding.format.upper()} of {bits} bits cannot hold --hdr"
+        raise UsageError(f"{cause}; give --format jpeg, avif or jxl at its usual depth, or a TIFF with --bits 32")
+    if bits != 32 and (options.get("linear") or options.get("color-space") == "camera"):
+        raise UsageError("with --linear or --color-space camera, --hdr needs --bits 32")
+    return encoding.format != "dng"
 
 
 def _given(kind: Any, options: Options) -> dict[str, Any]:

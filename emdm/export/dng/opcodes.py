@@ -53,8 +53,8 @@ def _restated(record: bytes, opcode: LensOpcode, picture: Picture) -> bytes | No
         return None
     planes = _rescaled(number, planes, after.radius(source.pixel_aspect) / before.radius(source.pixel_aspect))
     if number in _TANGENTIAL:
-        planes[:, _TANGENTIAL[number]] = _turned(planes[:, _TANGENTIAL[number]], source.orientation)
-    down, across = _turned(np.array(after.center), source.orientation, extent=1)
+        planes[:, _TANGENTIAL[number]] = turned(planes[:, _TANGENTIAL[number]], source.orientation)
+    down, across = turned(np.array(after.center), source.orientation, extent=1)
     return record[:start] + np.append(planes, (across, down)).astype(">f8").tobytes() + record[start + stated.nbytes :]
 
 
@@ -77,7 +77,7 @@ def _rescaled(number: int, planes: NDArray, unit: float) -> NDArray:
     return planes
 
 
-def _turned(pairs: NDArray, orientation: int, extent: float = 0) -> NDArray:
+def turned(pairs: NDArray, orientation: int, extent: float = 0) -> NDArray:
     """Directions (down, across), or places in a frame of that extent, as they are in the upright picture."""
     mirrored = orientation in (3, 4, 6, 7), orientation in (2, 3, 7, 8)
     pairs = np.where(mirrored, extent - pairs, pairs)

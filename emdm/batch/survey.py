@@ -83,6 +83,7 @@ def _record(file: Metadata) -> dict[str, Any]:
         "iso": facts.iso and round(facts.iso),
         "orientation": int(file.orientation),
         "lens": file.lens.name,
+        "lens_profile": "file" if file.lens_opcodes or file.lens_profile.distortion else None,
         "warnings": list(file.warnings),
     }
 

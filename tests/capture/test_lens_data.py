@@ -201,6 +201,22 @@ def test_the_other_real_headers_are_read_as_exiftool_reads_them(stated, real_dat
 
 
 @pytest.mark.parametrize(
+    ("name", "stated", "changed", "shape"),
+    [
+        ("sony_fx3.ARW", (2832, 4240), (2384, 4240), (2384, 4240)),
+        ("canon_r6_cropped.CR3", (13, 3408, 2272), (1, 3408, 2272), (2272, 2272)),
+    ],
+)
+def test_an_aspect_ratio_in_a_real_header_is_the_cameras_crop(real_data, tmp_path, name, stated, changed, shape):
+    before, after = (struct.pack(f"<{len(words)}I", *words) for words in (stated, changed))
+    (tmp_path / name).write_bytes((real_data / "headers" / name).read_bytes().replace(before, after))
+    assert inspect(real_data / "headers" / name).camera_crop is None
+    found = inspect(tmp_path / name)
+    assert tuple(part.stop - part.start for part in found.camera_crop) == shape
+    assert [part.start + part.stop for part in found.camera_crop] == [part.start + part.stop for part in found.window]
+
+
+@pytest.mark.parametrize(
     ("make", "model", "warning"),
     [
         ("NIKON CORPORATION", "NIKON Z999", "no colour matrix"),

@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 from skimage import data
 
 from emdm.capture import read
+from emdm.capture.lens import LensProfile, Radial
 from emdm.cfa import FAMILIES, Pattern, phases
 from emdm.graph import Window
 from emdm.optics import aberration
@@ -258,3 +259,23 @@ def test_a_real_camera_and_its_samples_agree(real_data):
     places, recorded = np.mgrid[1000:3001:500, 1500:4501:750], Geometry(capture.metadata.lens_opcodes, 1).recorded
     stated = np.array([np.subtract(recorded(*places, channel), places) for channel in (0, 2)])
     assert np.std(found.at(*places) - stated) < 0.1 < 0.2 < np.std(stated)
+
+
+@pytest.mark.parametrize("pattern", ["RGGB", PATTERNS[-1]])
+def test_unlit_margins_give_no_colored_border_and_lit_ones_are_used(dng, pattern):
+    gray = through(lens((2, 0), (-1.5, 0)), leaves()[..., [1, 1, 1]]) * NEUTRAL
+
+    def border(scene):
+        capture = dng(expose(scene, pattern), pattern, crop=(12, 12, SHAPE[1] - 24, SHAPE[0] - 24))
+        colorfulness = np.ptp(light(capture, aberration="auto", model="fast"), axis=2)
+        return np.mean([*colorfulness[[0, 1, -2, -1]].ravel(), *colorfulness[:, [0, 1, -2, -1]].ravel()])
+
+    unlit = np.pad(gray[12:-12, 12:-12], ((12, 12), (12, 12), (0, 0)))
+    assert border(gray) < 0.7 * border(unlit) < 0.02
+
+
+def test_the_makers_tables_stand_where_the_picture_cannot_tell(dng):
+    blank = dng(expose(np.full((*SHAPE, 3), 0.3)))
+    stated = LensProfile(aberration=(Radial((0, 1), (1.003, 1.003)), Radial((0, 1), (0.998, 0.998))))
+    found = staged(replace(blank, metadata=replace(blank.metadata, lens_profile=stated)), aberration="auto")
+    assert_allclose(found.camera.aberration, np.multiply((0.003, -0.002), 360), atol=0.02)

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emdm
+from emdm.capture import inspect
 from emdm.capture.lens import Lens
 from emdm.errors import UsageError
 from emdm.formats.exif import Exif
@@ -91,16 +92,17 @@ def test_a_profile_does_what_lensfun_itself_would(taken_with):
 
 
 def test_a_crop_mode_and_an_unknown_body_get_the_profile_of_their_sensors_size(taken_with):
-    def profile(model, width=None, **stated):
+    def profile(model, width=None, layout="mosaic", **stated):
         metadata = taken_with("SONY", model, "E PZ 16-50mm F3.5-5.6 OSS", 16, **stated).metadata
         tags = {41486: Tag(RATIONAL, (1400, round(10 * width))), 41488: Tag(SHORT, (4,))} if width else {}
-        return find_profile(replace(metadata, exif=Exif(photo=tags)))
+        return find_profile(replace(metadata, layout=layout, exif=Exif(photo=tags)))
 
     small = profile("ILCE-6000").profile.distortion
     for model in "ILCE-7M3", "ILCE-99":
         for found in profile(model, equivalent_focal_length=24), profile(model, 23.7):
             assert_allclose(found.profile.distortion, small, atol=0.002)
         assert "lensfun-update-data" in profile(model, 36)
+    assert profile("ILCE-6000", 5, "rgb").profile.distortion == small  # a proxy, with its original's resolution
     assert "sensor's size" in profile("ILCE-99")
 
 
@@ -147,3 +149,9 @@ def test_a_bad_database_is_one_line_that_names_it(tmp_path, capfd, content):
     with pytest.raises(UsageError, match=re.escape(path.name)):
         emdm.convert(write_dng(tmp_path / "a.dng", RULER, None, white=None), tmp_path / "a.tif", lens_database=path)
     assert capfd.readouterr().err == ""
+
+
+def test_a_real_canons_crop_mode_shows_in_its_focal_plane(real_data):
+    metadata = inspect(real_data / "headers/canon_r6_cropped.CR3")
+    cropped, whole = (find_profile(x).profile.distortion.values for x in (metadata, replace(metadata, exif=Exif())))
+    assert cropped[48] == pytest.approx(whole[30], abs=3e-4) != whole[48]  # 1.6 times as far out

@@ -98,7 +98,7 @@ def _framed(metadata: Metadata, sizes: ImageSizes, header: Header) -> Metadata:
         orientation=_TURNS.get(sizes.flip % 360) or _ORIENTATIONS[sizes.flip & 7],
         pixel_aspect=valid_aspect(sizes.pixel_aspect, 1),
     )
-    if not header.inset:
+    if not header.inset or metadata.pixel_aspect != 1:  # LibRaw works it out as if pixels were square
         return metadata
     left, top, columns, rows = header.inset
     inset = inset_crop(metadata.window, top - sizes.top_margin, left - sizes.left_margin, rows, columns)

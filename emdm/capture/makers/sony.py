@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.capture.lens import LensProfile, Radial
+from emdm.capture.makers import containers
 from emdm.errors import InputError
 from emdm.formats import tiff
 from emdm.formats.tiff import Directory
@@ -16,6 +17,7 @@ from emdm.formats.tiff import Directory
 # The shading setting, vignetting, aberration and distortion.
 _RAW_TAGS, _SR2_TAGS = (0x7031, 0x7032, 0x7035, 0x7037), (0x797C, 0x797D, 0x7980, 0x7982)
 _PRIVATE, _SR2_OFFSET, _SR2_LENGTH, _SR2_KEY = 50740, 0x7200, 0x7201, 0x7221
+_FULL_SIZE = 0xB02B  # in the maker note
 _SHADING_OFF = 256, 511  # switched off; no data from the lens
 _MOST_KNOTS, _LONGEST_SR2 = 16, 1 << 20
 
@@ -26,6 +28,15 @@ def lens_profile(file: BinaryIO) -> LensProfile:
     if raw and (_RAW_TAGS[-1] in raw or not _sr2(first)):
         return _profile(raw, *_RAW_TAGS)
     return _profile(sr2, *_SR2_TAGS) if (sr2 := _sr2(first)) else LensProfile()
+
+
+def aspect_ratio(file: BinaryIO) -> float | None:
+    """That of the camera's JPEG, which LibRaw does not tell."""
+    if not (note := containers.maker_note(file)):
+        return None
+    header = 12 if tiff.read_at(file, note.start, 4) == b"SONY" else 0
+    height, width = note.directory(header).integers(_FULL_SIZE, 2)
+    return width / height
 
 
 def _profile(directory: Directory, setting: int, vignetting: int, aberration: int, distortion: int) -> LensProfile:

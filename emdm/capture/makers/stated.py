@@ -1,4 +1,4 @@
-"""The lens profile and the exposure offset that a maker's file states. Only that maker's module is imported."""
+"""The lens profile, exposure offset and aspect ratio that a maker's file states."""
 
 import struct
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from typing import BinaryIO, TypeVar
 import numpy as np
 
 from emdm.capture.capture import Metadata
+from emdm.capture.layout import inset_crop
 from emdm.capture.lens import LensProfile, Radial
 from emdm.capture.makers import containers
 from emdm.errors import InputError
@@ -22,7 +23,7 @@ _MOST_STOPS = 6
 
 
 def with_makers_data(metadata: Metadata, file: BinaryIO) -> Metadata:
-    """Neither is worth failing a picture for."""
+    """None of them is worth failing a picture for. Only that maker's module is imported."""
     kind, make = containers.kind(file), (metadata.make or "").lower().partition(" ")[0]
     if not (name := _BY_MAKE.get(make) if kind in ("tiff", "cr3") else _BY_CONTAINER.get(kind)):
         return metadata
@@ -32,11 +33,24 @@ def with_makers_data(metadata: Metadata, file: BinaryIO) -> Metadata:
         metadata = replace(
             metadata, lens_profile=profile if profile and is_plausible(profile) else LensProfile(damaged=True)
         )
+    if hasattr(maker, "aspect_ratio") and not metadata.camera_crop:
+        metadata = replace(metadata, camera_crop=_framed(metadata.window, _tried(maker.aspect_ratio, file) or 0))
     if hasattr(maker, "exposure_offset") and metadata.baseline_exposure is None:
         if abs(stops := _tried(maker.exposure_offset, file) or 0) > _MOST_STOPS:
             return replace(metadata, warnings=(*metadata.warnings, "its exposure offset is damaged, and is left out"))
         metadata = replace(metadata, baseline_exposure=stops or None)
     return metadata
+
+
+def _framed(window: tuple[slice, slice], ratio: float) -> tuple[slice, slice] | None:
+    """The largest part with that width to its height, about the centre. None if that is nearly all, or absurd."""
+    rows, columns = (part.stop - part.start for part in window)
+    if not 1 <= ratio <= 3 or abs(ratio * rows - columns) <= 0.02 * columns:
+        return None
+    height, width = min(rows, round(columns / ratio)), min(columns, round(rows * ratio))
+    return inset_crop(
+        window, window[0].start + (rows - height) // 2, window[1].start + (columns - width) // 2, height, width
+    )
 
 
 def _tried(read: Callable[[BinaryIO], Found], file: BinaryIO) -> Found | None:

@@ -13,6 +13,7 @@ are measured on the samples, and the solver is given the mosaic that a perfect l
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -33,21 +34,33 @@ _UNSEEN = 0.08  # pixels; a smaller shift is not worth the time, and may lie in 
 
 def measure(samples: Image, levels: Levels, passed_on: Sequence[LensOpcode] = ()) -> Measured[Shifts | None]:
     """The opcodes that are `passed_on` will be applied by an editor."""
-    shifts = _shifts(samples, levels, passed_on)
-    if isinstance(shifts, str):
-        return Measured(None, (f"aberration not corrected: {shifts}",))
-    if shifts.typical < _UNSEEN:
+    start = _stated(levels, passed_on)
+    if isinstance(start, str):
+        return Measured(None, (f"aberration not corrected: {start}",))
+    assert levels.metadata.pattern
+    found = find_shifts(Edges(samples, levels.metadata.pattern, levels.crop, levels.clip), start)
+    if not found and not start.weights.any():
+        return Measured(None, ("aberration not corrected: the picture has too few sharp edges to measure it on",))
+    if (shifts := found or start).typical < _UNSEEN:
         return Measured(shifts, ("no aberration to correct: red and blue lie on green",))
     red, blue = (f"{abs(x):.2f} {'in' if x < 0 else 'out'}" for x in shifts.at_corner)
     note = f"aberration of up to {shifts.largest:.2f} pixels corrected; at the corner, red {red}, blue {blue}"
+    if not found:
+        note += "; that is as the file states it, unchecked"
+    elif start.weights.any():
+        note += (
+            f"; the file's own figures are within {replace(found, weights=found.weights - start.weights).largest:.2f}"
+        )
     return Measured(shifts, (note,))
 
 
 def correct(mosaic: Image, levels: Levels, shifts: Measured[Shifts | None]) -> Image:
     if shifts.value and shifts.value.typical >= _UNSEEN:
-        from emdm.optics.aberration.realign import Realign
+        from emdm.optics.aberration.realign import Realign, lit_window
 
-        mosaic = Realign(levels.metadata, shifts.value)(mosaic)
+        assert levels.metadata.pattern
+        lit = lit_window(mosaic, levels.crop, levels.metadata.pattern.period)
+        mosaic = Realign(levels.metadata, shifts.value, lit)(mosaic)
     return mosaic.noted(*shifts.notes)
 
 
@@ -56,8 +69,8 @@ def at_corner(shifts: Shifts | None) -> tuple[float, float] | None:
     return None if shifts is None else (0.0, 0.0) if shifts.typical < _UNSEEN else shifts.at_corner
 
 
-def _shifts(samples: Image, levels: Levels, passed_on: Sequence[LensOpcode]) -> Shifts | str:
-    """What the file states, as far as the samples do not know better. Or else, why nothing can be said."""
+def _stated(levels: Levels, passed_on: Sequence[LensOpcode]) -> Shifts | str:
+    """What the file states, for the measurement to start from. Or else, why nothing is to be corrected."""
     metadata = levels.metadata
     if not metadata.pattern:
         return "emdm does that only while it demosaics"
@@ -73,8 +86,7 @@ def _shifts(samples: Image, levels: Levels, passed_on: Sequence[LensOpcode]) -> 
     elif stated := metadata.lens_profile.aberration:
         start = start.like(partial(_recorded, metadata, stated))
         start = start if start.largest < MOST else Shifts(levels.crop, metadata.pixel_aspect)
-    found = find_shifts(Edges(samples, metadata.pattern, levels.crop, levels.clip), start)
-    return found or (start if apart or start.weights.any() else "the picture has too few sharp edges to measure it on")
+    return start
 
 
 def _recorded(

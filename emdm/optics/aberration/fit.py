@@ -26,7 +26,8 @@ def find_shifts(edges: Edges, start: Shifts) -> Shifts | None:
     if not edges.places.size:
         return None
     changes = [_change(edges, start, color) for color in range(2)]
-    found = replace(start, weights=start.weights + [np.zeros(TERMS) if x is None else x for x in changes])
+    # Rounded, so that the last bits of one system's libm do not reach the picture.
+    found = replace(start, weights=start.weights + np.round([np.zeros(TERMS) if x is None else x for x in changes], 3))
     known = all(x is not None for x in changes) or (found.weights != start.weights).any()
     return found if known and found.largest < MOST else None
 

@@ -1,30 +1,34 @@
 """The step that takes the aberration out of a mosaic."""
 
-from functools import cache, partial
+from functools import cache
 from math import ceil, inf
 
 import numpy as np
 
 from emdm.capture import Metadata
 from emdm.demosaicing.em.mosaic import Mosaic
-from emdm.graph import Kind, Step, Tile, Window
+from emdm.graph import Image, Kind, Step, Tile, Window
 from emdm.optics.aberration.colors import realigned
 from emdm.optics.aberration.samples import Samples, file_samples
 from emdm.optics.aberration.shifts import MOST, Shifts
-from emdm.sensor.samples import mirrored_channels
 from emdm.simd.kernel import Buffer
 from emdm.simd.stream import STRIDE, Stream
 
 _CELLS = 192  # along the longer side. The shift is constant in each, and a hundredth of the corner's from the next
 _ROWS = 600  # at a time; more would waste less on their overlap, and take more memory
+_WIDEST_MARGIN = 48  # pixels of it that are worth reading
+_ALIKE = 0.1  # by how much its mean may differ from that of the edge of the picture
 
 
 class Realign(Step):
     takes = (Kind.SAMPLES,)
     largest = inf, STRIDE
 
-    def __init__(self, metadata: Metadata, shifts: Shifts) -> None:
-        self._channels, shape = partial(mirrored_channels, metadata), metadata.shape
+    def __init__(self, metadata: Metadata, shifts: Shifts, lit: Window | None = None) -> None:
+        """Sites outside the `lit` window are neither read nor changed."""
+        assert metadata.pattern
+        self._square, shape = metadata.pattern.channels(), metadata.shape
+        self._lit = lit or Window.at(0, 0, *shape)
         self._cell = ceil(max(shape) / _CELLS)
         middles = np.ix_(*(np.arange(0, length, self._cell) + (self._cell - 1) / 2 for length in shape))
         self._shifts = np.array(shifts.at(*middles).transpose(2, 3, 0, 1).clip(-MOST, MOST), np.float32, order="C")
@@ -34,7 +38,10 @@ class Realign(Step):
         return window.grown(_stream().reach + self._furthest)
 
     def apply(self, tile: Tile, window: Window) -> Tile:
-        tile, result = tile.mirrored(self.needs(window)), Tile.empty(window, 1)
+        result = Tile.empty(window, 1) if window & self._lit == window else tile.part(window).copy()
+        if min((window := window & self._lit).shape) <= 0:
+            return result
+        tile = tile.part(self.needs(window) & self._lit).mirrored(self.needs(window))
         rows = ceil(window.shape[0] / ceil(window.shape[0] / _ROWS))
         for top in range(window.rows.start, window.rows.stop, rows):
             band = Window(slice(top, top + rows), window.columns) & window
@@ -42,7 +49,8 @@ class Realign(Step):
         return result
 
     def _realigned(self, tile: Tile, band: Window) -> Tile:
-        inner, channels = band.grown(_stream().reach), np.ascontiguousarray(self._channels(tile.window))
+        inner, (down, across) = band.grown(_stream().reach), tile.window.folded(self._lit)
+        channels = np.ascontiguousarray(self._square[:, across % len(self._square)][down % len(self._square)])
         rows, columns = (
             (np.arange(part.start, part.stop) // self._cell).clip(0, count - 1)
             for part, count in zip(tile.window, self._shifts.shape, strict=False)
@@ -54,6 +62,21 @@ class Realign(Step):
         file_samples(np.ascontiguousarray(tile.planes[0]), channels, shifts, rows, cuts, inputs[1:])
         _stream().run(inputs, channels[inner.within(tile.window)], out.planes)
         return out.part(band)
+
+
+def lit_window(samples: Image, crop: Window, period: int) -> Window:
+    """The crop with as much of its margins as continues the picture. Some are masked, or hold no samples at all."""
+    limits = []
+    for axis, (part, whole) in enumerate(zip(crop, samples.bounds, strict=True)):
+        for edge, outward, room in (part.start, -1, part.start - whole.start), (part.stop, 1, whole.stop - part.stop):
+            count = min(room, _WIDEST_MARGIN) // period if part.stop - part.start >= period else 0
+            lines = slice(*sorted((edge - outward * period, edge + outward * period * count)))
+            if count:
+                strip = samples.read(Window(crop.rows, lines) if axis else Window(lines, crop.columns))
+                inside, *beyond = strip[0].mean(axis=1 - axis).reshape(-1, period).mean(axis=1)[::outward]
+                count = int(np.argmax([*(np.abs(np.subtract(beyond, inside)) > _ALIKE * abs(inside)), True]))
+            limits.append(edge + outward * period * count)
+    return Window(slice(*limits[:2]), slice(*limits[2:]))
 
 
 @cache

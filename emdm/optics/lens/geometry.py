@@ -57,7 +57,7 @@ class Geometry:
 
         A warp that was made for a frame with `margins` may reach into those. Any other stays within the `picture`.
         """
-        places, limits = lattice(crop), lattice(margins, _OVERHANG) if margins else lattice(picture or crop, _UNSEEN)
+        places, limits = lattice(crop), lattice(margins, _OVERHANG) if margins else lattice(picture or crop)
         first, last = limits[:, [0, -1], [0, -1]].T
         middle = places[0].mean(), places[1].mean()
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
+from numpy.typing import NDArray
 
 from emdm.capture import Capture, Metadata
 from emdm.capture.lens import LensProfile, Radial, Vignette, Warp
@@ -16,7 +17,6 @@ from emdm.graph import Caution, Measured, Window
 from emdm.optics.lens.choice import APPLIED, Choice
 from emdm.optics.lens.geometry import Geometry, corner_radius, lattice, radial_warp
 from emdm.optics.lens.registration import Registration, register
-from emdm.optics.lens.regression import Estimate
 from emdm.optics.lens.vignetting import measure_gain
 from emdm.preview import Shown
 from emdm.settings import Settings
@@ -40,62 +40,66 @@ class Source(NamedTuple):
         return _TITLES.get(self.origin, f"Lensfun's profile of the {self.origin}")
 
 
+class _Case(NamedTuple):
+    metadata: Metadata
+    preview: Shown | None
+    registration: Registration | str  # or why there is none
+    visible: Window  # the part of the picture that will be shown
+    named: bool  # the user chose the profile, so the preview does not overrule it
+
+
 def completed(choice: Choice, capture: Capture, settings: Settings, preview: Shown | None) -> Choice:
     """The choice of the file's opcodes, with all else that is known of the lens."""
-    metadata, named = capture.metadata, bool(settings.lens_profile)
-    done = {kind for kind, mark in APPLIED.items() if str(metadata.xmp.get(mark)).lower() == "true"}
-    if settings.flat or capture.gain_maps or choice.brightens:
-        done.add(Vignette)
-    registration = register(capture, preview) if len(done) < 2 else "it is not needed"
-    capped = _compensated(metadata)
-    stated = _stated(metadata, settings, needs_gain=not capped and Vignette not in done)
-    distortion, vignetting = stated.value
+    metadata = capture.metadata
+    bent, dark = (str(metadata.xmp.get(APPLIED[kind])).lower() != "true" for kind in (Warp, Vignette))
+    dark &= not (settings.flat or capture.gain_maps or choice.brightens)
+    if not (bent or dark):
+        return replace(choice, notes=("no lens correction: the file is marked as corrected",))
+    stated = _stated(metadata, settings, needs_gain=dark and not _compensated(metadata))
     framed = settings.crop in ("camera", "sidecar") and not settings.for_editor
     visible = Window(*(framed and metadata.camera_crop) or metadata.window)
-    notes, used = list[str](), dict[type, Source]()
+    case = _Case(metadata, preview, register(capture, preview), visible, bool(settings.lens_profile))
 
-    if Warp not in done:
-        own = _of_opcodes(choice.geometry, metadata)
-        found = _distortion((named and distortion) or own or distortion, registration, visible, metadata, named)
-        notes += found.notes
-        if found.value and found.value is not own:
-            if geometry := _straightened(choice.geometry, found.value, registration, visible, metadata, bool(own)):
-                choice, used[Warp] = replace(choice, geometry=geometry), found.value
-            else:
-                notes = [Caution(f"the distortion by {found.value.title} is more than a lens can have, and is left")]
-    if Vignette not in done:
-        reach = float(corner_radius(metadata, *choice.geometry.recorded(*lattice(visible))).max())
-        shown = (
-            measure_gain(metadata, preview, registration)
-            if preview and isinstance(registration, Registration)
-            else None
-        )
-        gain = _vignetting(vignetting, shown, reach, capped, named)
-        notes += gain.notes
-        if gain.value:
-            choice, used[Vignette] = replace(choice, vignetting=gain.value.table), gain.value
-
-    if not (used or metadata.lens_opcodes or preview or any(stated.value)):
-        notes = []  # the reason why there is no profile says it all
-    lack = "no lens profile" if used else "no lens correction"
-    why_not = [note if isinstance(note, Caution) else f"{lack}: {note}" for note in stated.notes]
-    origins = [source.origin for source in used.values()] + ["file"] * bool(metadata.lens_opcodes)
+    distortion, vignetting = stated.value
+    choice = _with_distortion(choice, distortion, case) if bent else choice
+    choice = _with_vignetting(choice, vignetting, case) if dark else choice
+    lack = "no lens profile" if choice.marks else "no lens correction"
+    why_not = (note if isinstance(note, Caution) else f"{lack}: {note}" for note in stated.notes)
+    known = "file" if metadata.lens_opcodes else next((source.origin for source in stated.value if source), None)
     return replace(
         choice,
-        marks=tuple(APPLIED[kind] for kind in used),
-        origin=next(iter(origins + [source.origin for source in stated.value if source]), None),
-        recorded=registration.recorded if isinstance(registration, Registration) else None,
-        notes=(*why_not, *notes),
+        origin=choice.origin or known,
+        recorded=case.registration.recorded if isinstance(case.registration, Registration) else None,
+        notes=(*why_not, *(choice.notes if known or preview else ())),
     )
+
+
+def _with_distortion(choice: Choice, stated: Source | None, case: _Case) -> Choice:
+    own = _of_opcodes(choice.geometry, case.metadata)
+    found = _distortion((case.named and stated) or own or stated, case)
+    if not found.value or found.value is own:
+        return replace(choice, notes=found.notes)
+    if not (geometry := _straightened(choice.geometry, found.value, case, instead=bool(own))):
+        return replace(choice, notes=(Caution(f"no lens bends as {found.value.title} would have it; it is left"),))
+    return replace(choice, geometry=geometry, marks=(APPLIED[Warp],), origin=found.value.origin, notes=found.notes)
+
+
+def _with_vignetting(choice: Choice, stated: Source | None, case: _Case) -> Choice:
+    """Only what will be visible counts: a lens that relies on being straightened may leave the corners black."""
+    reach = float(corner_radius(case.metadata, *choice.geometry.recorded(*lattice(case.visible))).max())
+    found = _vignetting(stated, np.linspace(0, reach, 65), case)
+    choice = replace(choice, notes=choice.notes + found.notes)
+    if not found.value:
+        return choice
+    marks, origin = (*choice.marks, APPLIED[Vignette]), choice.origin or found.value.origin
+    return replace(choice, vignetting=found.value.table, marks=marks, origin=origin)
 
 
 def _compensated(metadata: Metadata) -> bool:
     """Whether the camera may have brightened the samples. It cannot have, if the lens does not talk to it."""
-    if metadata.lens_profile.compensated is not None:
-        return metadata.lens_profile.compensated and bool(
-            metadata.lens.focal_length or metadata.lens_profile.vignetting
-        )
-    return (metadata.make or "").lower().startswith(_COMPENSATING) and bool(metadata.lens.focal_length)
+    own, by_default = metadata.lens_profile, (metadata.make or "").lower().startswith(_COMPENSATING)
+    talks = bool(metadata.lens.focal_length or own.vignetting)
+    return talks and (by_default if own.compensated is None else own.compensated)
 
 
 def _stated(metadata: Metadata, settings: Settings, needs_gain: bool) -> Measured[tuple[Source | None, Source | None]]:
@@ -128,16 +132,14 @@ def _of_opcodes(geometry: Geometry, metadata: Metadata) -> Source | None:
     return Source(Radial.of(r, lengths.mean(axis=0) / r), "opcodes")
 
 
-def _distortion(
-    stated: Source | None, preview: Registration | str, visible: Window, metadata: Metadata, named: bool
-) -> Measured[Source | None]:
+def _distortion(stated: Source | None, case: _Case) -> Measured[Source | None]:
     def told(source: Source | None, verdict: str) -> Measured[Source | None]:
         what = f"distortion corrected by {source.title}" if source else "distortion not corrected"
         return Measured(source, (f"{what}; {verdict}",))
 
-    if isinstance(preview, str):
+    if isinstance(preview := case.registration, str):
         return told(stated, f"{'unchecked' if stated else 'it cannot be measured'}, because {preview}")
-    reach = float(corner_radius(metadata, *lattice(visible)).max())
+    reach = float(corner_radius(case.metadata, *lattice(case.visible)).max())
     bend, errors = preview.departure(None, reach)
     if not (np.abs(bend) > _UNSEEN + _SURE * errors).any():
         return told(stated, "the preview shows no correction")
@@ -153,15 +155,14 @@ def _distortion(
     miss = np.abs(misses)[errors <= max(errors.min(), _CLOSE)].max()
     if not (np.abs(misses) > (_CLOSE_FOR_OPCODES if stated.origin == "opcodes" else _CLOSE) + _SURE * errors).any():
         return told(stated, f"that agrees with the preview within {miss:.2%} of the half diagonal")
-    if named or (not known and np.abs(misses).max() < most / 2):
+    if case.named or (not known and np.abs(misses).max() < most / 2):
         return told(stated, f"that is {miss:.2%} of the half diagonal from the preview")
     return told(measured if known else None, f"by {stated.title} it would be {miss:.2%} of the half diagonal out")
 
 
-def _straightened(
-    geometry: Geometry, source: Source, preview: Registration | str, visible: Window, metadata: Metadata, instead: bool
-) -> Geometry | None:
+def _straightened(geometry: Geometry, source: Source, case: _Case, instead: bool) -> Geometry | None:
     """With that distortion after the file's opcodes, or `instead` of their warps. It takes the camera's own framing."""
+    metadata, _, preview, visible, _ = case
     whole, table = Window(*metadata.window), source.table
     kept = [op for op in geometry.opcodes if not (instead and isinstance(op, Warp))]
     margins = Window.at(0, 0, *metadata.shape) if metadata.lens_opcodes else None
@@ -182,12 +183,7 @@ def _straightened(
     return fitted
 
 
-def _vignetting(
-    stated: Source | None, shown: Estimate | None, reach: float, capped: bool, named: bool
-) -> Measured[Source | None]:
-    """Only as far as `reach`: a lens that counts on being straightened may leave the sensor's corners black."""
-    r = np.linspace(0, reach, 65)
-
+def _vignetting(stated: Source | None, r: NDArray, case: _Case) -> Measured[Source | None]:
     def told(source: Source | None, verdict: str) -> Measured[Source | None]:
         if not source:
             return Measured(None, (f"vignetting not corrected; {verdict}",))
@@ -196,11 +192,13 @@ def _vignetting(
         what = f"vignetting of {np.log2(gains[-1]):.1f} stops corrected by {source.title}"
         return Measured(source._replace(table=Radial.of(r, np.nan_to_num(gains, nan=1))), (f"{what}; {verdict}",))
 
+    metadata, preview, registration, _, named = case
+    shown = measure_gain(metadata, preview, registration) if preview and not isinstance(registration, str) else None
     stops, errors = shown.of(r[:, None] ** (2, 4, 6)) if shown else (0 * r, r + np.inf)
-    verdict = "the preview shows no correction" if errors[-1] < _VAGUE else "no preview can tell"
+    verdict = "the preview shows no correction" if errors[-1] < _VAGUE else "no preview can tell how much there is"
     if errors[-1] < _VAGUE and (stops > _EVEN + _SURE * errors).any():
         measured = Source(Radial.of(r, 2**stops), "preview")
-        if not stated or capped:
+        if not stated or _compensated(metadata):
             return told(measured, f"that is sure to {errors[-1]:.2f} stops")
         misses = np.abs(np.log2(np.interp(r, *stated.table).clip(1, _MOST_GAIN)) - stops)
         if (misses < _ALIKE + _SURE * errors).all():
@@ -208,6 +206,6 @@ def _vignetting(
         if not named:
             return told(measured, f"by {stated.title} it would be {misses.max():.1f} stops out")
         verdict = f"that is {misses.max():.1f} stops from the preview"
-    if capped:
+    if _compensated(metadata):
         return told(None, f"the camera may have done that in the samples, and {verdict}")
     return told(stated, verdict)

@@ -161,7 +161,7 @@ class _Blocks:
         effects = (np.array(moved) - here) / 1e-5 / (1 + terms.mean[0]) / self._pixel
         design = (np.einsum("adb,tdb->abt", axes, effects) / errors[..., None]).reshape(-1, len(_PRIOR))
         target = (shifts / errors).ravel() + design @ terms.mean
-        return regress(design, target, np.tile(centers, 2), _PRIOR, terms.mean), matched
+        return regress(design, target, np.tile(centers, 2), _PRIOR, terms.mean, 5), matched
 
 
 def _luminance(shown: Shown) -> NDArray:

@@ -18,7 +18,9 @@ class Estimate(NamedTuple):
         return design @ self.mean, np.sqrt(np.maximum((design @ self.covariance * design).sum(axis=1), 0))
 
 
-def regress(design: NDArray, target: NDArray, places: NDArray, prior: NDArray, start: NDArray) -> Estimate:
+def regress(
+    design: NDArray, target: NDArray, places: NDArray, prior: NDArray, start: NDArray, decimals: int
+) -> Estimate:
     """Iteratively reweighted least squares under Cauchy's loss. Each row has been divided by its standard error.
 
     Observations that lie close together err alike. So a jackknife, which leaves out one sector of the picture at a
@@ -34,4 +36,7 @@ def regress(design: NDArray, target: NDArray, places: NDArray, prior: NDArray, s
         np.linalg.solve(matrix - weighted[:, own] @ design[own], vector - weighted[:, own] @ target[own])
         for own in sector == np.arange(_SECTORS)[:, None]
     ]
-    return Estimate(mean, np.linalg.inv(matrix) + (_SECTORS - 1) * np.cov(np.transpose(without), bias=True))
+    # Rounded, so that the last bits of one system's libm do not reach the picture.
+    return Estimate(
+        mean.round(decimals), np.linalg.inv(matrix) + (_SECTORS - 1) * np.cov(np.transpose(without), bias=True)
+    )

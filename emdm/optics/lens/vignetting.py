@@ -46,7 +46,7 @@ def measure_gain(metadata: Metadata, preview: Shown, registration: Registration)
     # A camera's curve steepens the middle tones, so a stop of the preview is some 0.8 of the scene.
     target, mean, errors = colors[1] - 0.8 * level, np.zeros(len(prior)), np.full(len(level), 1.0)
     for _ in range(3):
-        fit = regress(design / errors[:, None], target / errors, at[:, used], prior, mean)
+        fit = regress(design / errors[:, None], target / errors, at[:, used], prior, mean, 3)
         mean, shape_of_errors = fit.mean, np.sqrt(1 + variance[used] / 0.2**2)
         typical = 1.5 * np.median(np.abs(target - design @ mean) / shape_of_errors) + 0.01
         errors = typical * shape_of_errors * np.sqrt(_CORRELATED)

@@ -85,8 +85,8 @@ def _profile(metadata: Metadata, lens: Any, crop_factor: float, focal_length: fl
     if modifier.apply_color_modification(gains := np.ones((height, width, 3), np.float32)):
         vignetting = Radial.of(r[along], gains[..., 1].ravel()[along])
     if (places := modifier.apply_geometry_distortion()) is not None:
-        recorded = np.hypot(*np.moveaxis(places - middle, 2, 0)).ravel()[along] / radius
+        recorded = np.hypot(*np.moveaxis(places - middle, 2, 0)).ravel()[::7] / radius
         if np.isfinite(recorded).all():  # Lensfun's models are all of this form
             radii = np.linspace(0, _BEYOND, 65)
-            distortion = Radial.of(radii, polyval(radii, polyfit(r[along], recorded, range(1, 6))[1:]))
+            distortion = Radial.of(radii, polyval(radii, polyfit(r[::7], recorded, range(1, 6))[1:]))
     return LensProfile(distortion, vignetting=vignetting)

@@ -10,6 +10,7 @@ from emdm.optics.lens.lensfun.database import Database
 from emdm.optics.lens.lensfun.names import words
 
 _FULL_FRAME = hypot(36, 24)  # millimetres
+_SMALLEST_CROP = 2.5  # no crop mode divides the sensor by more
 _UNITS = {2: 25.4, 3: 10.0, 4: 1.0, 5: 0.001}  # EXIF's, in millimetres
 
 
@@ -41,7 +42,10 @@ def crop_factor(metadata: Metadata, body: Any, lens: Any, known: Database) -> fl
     setting, own = metadata.lens, body.crop_factor if body else 0.0
     equivalent = (setting.equivalent_focal_length or 0) / (setting.focal_length or inf)  # from a rounded number
     sizes = [camera for camera in _of_maker(metadata, known) if camera.mount[:1].isupper()]
-    measured = _from_focal_plane(metadata) if not body or body.mount[:1].isupper() else 0.0
+    # Programs that shrink a demosaiced picture often leave the resolution as it was.
+    trusted = not body or (body.mount[:1].isupper() and metadata.layout != "rgb")
+    measured = _from_focal_plane(metadata)
+    measured *= trusted and measured < _SMALLEST_CROP * (own or inf)
     for stated, least, slack in (measured, 1.04, 0.02), (equivalent, 1.15, 0.03 + 0.5 / (setting.focal_length or inf)):
         if max(least * own, 0.4) < stated < 20:
             alike = [camera.crop_factor for camera in sizes if abs(camera.crop_factor / stated - 1) < slack]

@@ -20,7 +20,7 @@ from emdm.errors import UsageError
 
 SECTIONS = ("defaults", "rules")
 CONDITIONS = ("camera", "illuminant", "iso", "rating", "name", "lens")  # the last two are options as well
-_LISTS = ("white-balance", "noise", "size", "resize")  # these may be written as YAML lists
+_LISTS = ("white-balance", "noise", "size", "resize", "crop")  # these may be written as YAML lists
 _INPUT_EXTENSIONS = RAW_EXTENSIONS | FITS_EXTENSIONS | BARE_EXTENSIONS
 _DEFAULTS = [name for name in OPTIONS if name != "config"]
 _CHOICES = [name for name, option in OPTIONS.items() if not option.per_run]

@@ -54,6 +54,14 @@ def test_a_new_changed_or_removed_sidecar(raw, convert, name):
     assert status() == ["converted"]
 
 
+def test_a_sidecars_turn_counts_even_without_metadata(raw, convert):
+    raw("a.dng")
+    for turn, status in (1, "converted"), (1, "up-to-date"), (6, "converted"):
+        turned = f'xmlns:tiff="http://ns.adobe.com/tiff/1.0/" tiff:Orientation="{turn}" xmp:Rating'
+        Path("a.xmp").write_text(XMP.format(1).replace("xmp:Rating", turned))
+        assert convert("a.dng", "--metadata", "none").statuses == [status]
+
+
 def test_a_looks_table_counts_by_its_content(raw, convert):
     raw("a.dng")
     for name, top, status in ("a.cube", 1, "converted"), ("b.cube", 1, "up-to-date"), ("b.cube", 0.5, "converted"):

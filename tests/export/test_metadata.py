@@ -108,6 +108,17 @@ def test_the_corners_of_a_resized_fits_stay_where_they_were_on_the_sky(tmp_path,
     assert (after["XPIXSZ"], after["EXPTIME"]) == (6, 10)
 
 
+@pytest.mark.parametrize("bottom_up", [False, True])
+def test_a_cropped_fits_keeps_its_place_on_the_sky_and_a_rotated_one_claims_none(tmp_path, bottom_up):
+    before = fits.Header({"CTYPE1": "RA---TAN", "CRPIX1": 12.5, "CRPIX2": 20, "CD1_1": -1e-3, "EXPTIME": 10})
+    whole = picture_of(random_pixels(shape=(37, 54, 3)), None, fits_header=before.tostring(), bottom_up=bottom_up)
+    part = replace(whole, pixels=whole.pixels[4:30, 10:50], crop=np.s_[4:30, 10:50])
+    after = fits.getheader(written(tmp_path, part, "fits"))
+    assert (after["CRPIX1"], after["CRPIX2"], after["CD1_1"]) == (2.5, 13 if bottom_up else 16, -1e-3)
+    (other := tmp_path / "rotated").mkdir()
+    assert {*before} & {*fits.getheader(written(other, replace(part, angle=3), "fits"))} == {"EXPTIME"}
+
+
 @given(cut=st.integers(0, 2880), place=st.integers(0, 480), damage=st.text(max_size=9))
 def test_a_damaged_source_header_cannot_break_the_fits_output(tmp_path, cut, place, damage):
     header = fits.Header({"SIMPLE": True, "NAXIS": 2, "OBJECT": "M 94", "NOTES": "long " * 30}).tostring()[:cut]

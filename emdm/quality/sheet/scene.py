@@ -87,7 +87,7 @@ class Scene:
 
     def thumbnail(self, side: int) -> NDArray:
         """Linear, and at least that long if the picture has so many of the filter's squares."""
-        period, (rows, columns) = self.pattern.period, self.capture.metadata.window
+        period, (rows, columns) = self.pattern.period, self._made.framing.crop
         if min(self.whole[2:]) < period:
             return np.zeros((1, 1, 3))
         step = period * max(max(self.whole) // (period * side), 1)

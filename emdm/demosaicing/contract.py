@@ -1,11 +1,17 @@
 """What a solver is given, and what it promises."""
 
+from types import EllipsisType
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
+
+
+def inside(edge: int) -> tuple[EllipsisType, slice, slice]:
+    """The index of planes without that many pixels on each side."""
+    return ..., slice(edge, -edge or None), slice(edge, -edge or None)
 
 
 class Solver(Protocol):

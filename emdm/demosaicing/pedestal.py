@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from emdm.cfa import Pattern
 from emdm.demosaicing import models, solvers
 from emdm.demosaicing.contract import Solver
-from emdm.demosaicing.mixed import Mixed
+from emdm.demosaicing.denoising.solver import DenoisingSolver
+from emdm.demosaicing.em.solver import ForestSolver
 from emdm.demosaicing.models.paper import PaperModel
 from emdm.graph import Floats
 from emdm.sensor.noise.model import Noise
@@ -32,16 +33,15 @@ def keeping_means(model: str, pattern: Pattern, noise: Noise | None, deviations:
     if noise is None:
         return OnPedestal(solvers.choose_solver(model, pattern), pattern, deviations)
     # The solver takes the pedestal for light, with a noise of its own. That does no harm where read noise prevails.
-    imagined = np.multiply(noise.gain, HEIGHT * deviations.max())
-    if (imagined <= 2 * np.array(noise.variance)).all() or isinstance(models.load(model, pattern.family), PaperModel):
+    imagined, loaded = np.multiply(noise.gain, HEIGHT * deviations.max()), models.load(model, pattern.family)
+    if isinstance(loaded, PaperModel) or (not noise.censoring and (imagined <= 2 * np.array(noise.variance)).all()):
         red, green, blue = np.maximum(noise.variance - imagined, 0).tolist()
         raised = replace(noise, variance=(red, green, blue))
         return OnPedestal(solvers.choose_solver(model, pattern, raised), pattern, deviations)
-    # A noise round has a toe of its own, and puts the means back itself. The plain result that it mixes in does not.
-    denoising = solvers.choose_solver(model, pattern, replace(noise, strength=max(noise.strength, 1)))
-    if noise.strength >= 1:
-        return denoising
-    return Mixed(OnPedestal(solvers.choose_solver(model, pattern), pattern, deviations), denoising, noise.strength)
+    # Noise rounds have a toe of their own, and put the means back. What is kept of the plain result does not.
+    if noise.strength >= 1 and not noise.grain:
+        return solvers.choose_solver(model, pattern, noise)
+    return DenoisingSolver(OnPedestal(ForestSolver(loaded), pattern, deviations), loaded, noise)
 
 
 class OnPedestal:

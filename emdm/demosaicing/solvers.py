@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,6 @@ if TYPE_CHECKING:
 
     from emdm.cfa import Pattern
     from emdm.demosaicing.contract import Solver
-    from emdm.demosaicing.models.forest import ForestModel
     from emdm.errors import PathLike
     from emdm.sensor.noise.model import Noise
 
@@ -45,27 +43,18 @@ def _made(model: PathLike | models.Model, pattern: Pattern, noise: Noise | None)
 
         return PaperSolver(loaded, noise)
 
-    if noise is not None and not loaded.noise_rounds:
-        default = models.load("default", pattern.family)
-        assert isinstance(default, ForestModel)
-        loaded = replace(loaded, noise_rounds=default.noise_rounds)
-    return _learned(loaded, noise)
-
-
-def _learned(model: ForestModel, noise: Noise | None) -> Solver:
     from emdm.demosaicing.em.solver import ForestSolver
 
-    network = model.noise_network if noise else model.network
-    if noise and noise.strength < 1 and (network or model.network):
-        from emdm.demosaicing.mixed import Mixed
+    if noise is not None:
+        from emdm.demosaicing.denoising.solver import DenoisingSolver
 
-        return Mixed(_learned(model, None), _learned(model, replace(noise, strength=1)), noise.strength)
-    if network is None:
-        return ForestSolver(model, noise)
+        return DenoisingSolver(ForestSolver(loaded), loaded, noise)
+    if loaded.network is None:
+        return ForestSolver(loaded)
 
     from emdm.demosaicing.network.solver import NetworkSolver
 
-    return NetworkSolver(model, network, noise)
+    return NetworkSolver(loaded, loaded.network)
 
 
 _kept = lru_cache(4)(_made)

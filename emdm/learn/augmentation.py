@@ -12,6 +12,7 @@ from emdm.learn.material import DECODED, as_patch
 
 SCANNED, FROM_SENSOR, VIVID = 0.28, 0.18, 0.12  # shares of the pictures; the rest stay as they are
 SHADOWS = 0.12  # the share of noisy pictures that are made dark and nearly flat
+SOFT = 0.2  # and that are made soft and pale
 FRINGE = 0.08  # pixels: the deviation of what is left of aberration after its correction
 
 LUMA = np.array([[0.3, 0.59, 0.11]], np.float32)
@@ -55,6 +56,13 @@ def shadowy(light: Floats, random: np.random.Generator) -> Floats:
         return light
     mean = light.mean((1, 2), keepdims=True) + 1e-3
     return (mean + (light - mean) * random.random() ** 4) * (10 ** random.uniform(-2.8, -1.2) / mean.mean())
+
+
+def softened(light: Floats, random: np.random.Generator) -> Floats:
+    """Now and then as through a lens at full aperture and a sensor's broad filters, which is how poor light is shot."""
+    if random.random() >= SOFT:
+        return light
+    return _spread(light + random.random() * (_mixed(BROAD_FILTERS, light) - light), random.uniform(0.3, 1))
 
 
 def drawn_noise(random: np.random.Generator, count: int) -> tuple[NDArray, NDArray]:

@@ -14,6 +14,7 @@ from emdm.learn.objective import SHAPE, Objective
 
 PIXELS_PER_BATCH = 1500
 EXTRA_TREES = 6
+FIRST_LEVELS = [[-0.4, 0.7, 0.8, -0.9], [-0.2, 0, 0, -1.5], [-0.1, -0.6, -0.6, -2]]
 
 
 class Size(NamedTuple):
@@ -40,13 +41,19 @@ def new_round(size: Size, noisy: bool) -> Round:
         bias=bias,
         constants=np.array(constants, np.float32),
         sweeps=np.array([sweep] * size.sweeps, np.float32),
+        levels=np.array(FIRST_LEVELS if noisy else [], np.float32),
     )
 
 
-def extended(round_: Round) -> Round:
+def with_levels(round_: Round) -> Round:
+    """A noise round from a file of format 1 or 2, made ready to learn its levels."""
+    return round_ if round_.levels.size else replace(round_, levels=np.array(FIRST_LEVELS, np.float32))
+
+
+def extended(round_: Round, more: int = EXTRA_TREES) -> Round:
     """With room for a few more trees, since the old splits were not placed for a new camera's pictures."""
     trees, depth, _ = round_.describe().values()
-    empty = new_round(Size(trees=min(EXTRA_TREES, MOST_TREES - trees), depth=depth), noisy=False).arrays()
+    empty = new_round(Size(trees=min(more, MOST_TREES - trees), depth=depth), noisy=False).arrays()
     joined = {name: np.concatenate([getattr(round_, name), empty[name]]) for name in ("feature", "threshold", "leaves")}
     return replace(round_, **joined)
 

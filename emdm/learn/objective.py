@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from emdm.cfa import FAMILIES, Pattern
 from emdm.demosaicing.em.mosaic import Mosaic
-from emdm.demosaicing.em.noise import NoiseModel, noise_numbers
+from emdm.demosaicing.em.noise import NoiseModel, Noisy, noise_numbers
 from emdm.demosaicing.em.rounds import demosaic, denoise
-from emdm.demosaicing.models.forest import ForestModel, Round
+from emdm.demosaicing.models.forest import ROUNDS, ForestModel
 from emdm.demosaicing.network.solver import NetworkRound
 from emdm.learn.batches import CROPS, HEIGHT, WIDTH, Batch
 from emdm.learn.tape import Tape, Workspace
@@ -17,6 +17,7 @@ from emdm.simd.plane import Plane, maximum, sqrt, total, where
 from emdm.simd.stencils import Planes
 
 SHAPE = HEIGHT, CROPS * WIDTH
+GIVEN = {"plain": 0, "noise": 1, "rgb": 6}  # planes in `Batch.given`, for each role of the rounds that are learned
 EARLY_ROUNDS = 0.05  # the weight of an earlier round's own loss, which keeps what the next round looks at a picture
 
 # Each pixel's weight in its crop's mean. The seams between crops are no natural edges, so they do not count.
@@ -25,12 +26,10 @@ MEAN[8:-8, :, 5:-5] = 1
 MEAN /= 3 * MEAN[:, 0].sum()
 
 
-def learned_rounds(model: ForestModel, noisy: bool) -> tuple[Round, ...]:
-    return model.noise_rounds if noisy else model.rounds
-
-
-def learned_arrays(model: ForestModel, noisy: bool) -> list[NDArray]:
-    return [a for r in learned_rounds(model, noisy) for a in (r.leaves, r.bias, r.constants, r.sweeps)]
+def learned_arrays(model: ForestModel, role: str) -> list[NDArray]:
+    return [
+        a for r in getattr(model, ROUNDS[role]) for a in (r.leaves, r.bias, r.constants, r.sweeps, r.levels) if a.size
+    ]
 
 
 class Objective:
@@ -39,38 +38,42 @@ class Objective:
     With `watch`, the tape keeps the features and the gradients of the forest's predictions, from which trees grow.
     """
 
-    def __init__(self, workspace: Workspace, model: ForestModel, *, noisy: bool, watch: bool = False) -> None:
-        self._truth, self._exposure, self._deviates = [Buffer() for _ in range(3)], Buffer(), Buffer()
+    def __init__(self, workspace: Workspace, model: ForestModel, role: str, *, watch: bool = False) -> None:
+        self._truth, self._exposure = [Buffer() for _ in range(3)], Buffer()
+        self._given = given = [Buffer() for _ in range(GIVEN[role])]
         gain, read_variance = ([Buffer() for _ in range(3)] for _ in range(2))
-        self._noise = NoiseModel(gain, read_variance, *parameters(np.ones(1, np.float32)))
+        self._noise = noise = NoiseModel(gain, read_variance, *parameters(np.ones(1, np.float32)))
         self._channel = channel = Buffer()
         self._channels = Pattern(FAMILIES[model.family]).channels(SHAPE)
 
-        network = None if noisy else model.network
+        network = model.network if role == "plain" else None
         self._network = NetworkRound(network, model.family, noise_numbers(None)) if network else None
 
         self._samples = samples = expose(self._truth, channel, self._exposure)
-        if noisy:
-            samples = add_noise(samples, channel, self._deviates, self._noise)
-        self.outcomes = demosaic(samples, channel, model.family, model.rounds)
-        if noisy:
-            self.outcomes = denoise(samples, channel, self.outcomes[-1].rgb, self._noise, model.noise_rounds)
+        if role == "plain":
+            self.outcomes = demosaic(samples, channel, model.family, model.rounds)
+        elif role == "rgb":
+            self.outcomes = denoise(Noisy.of_means(given[:3], given[3:], noise), noise, model.rgb_rounds)
+        else:
+            samples = add_noise(samples, channel, given[0], noise)
+            plain = demosaic(samples, channel, model.family, model.rounds)[-1].rgb
+            self.outcomes = denoise(Noisy.of_mosaic(samples, channel, plain, noise), noise, model.noise_rounds)
         target = [encoded(x) for x in self._truth]
         self._errors = [squared_error(outcome.rgb, self._exposure, target) for outcome in self.outcomes]
         watched = [plane for outcome in self.outcomes for plane in (*outcome.features, *outcome.predictions) if watch]
         if network:
             watched += [samples, *self.outcomes[-1].rgb]
-        self.tape = Tape(workspace, self._errors, learned_arrays(model, noisy), watched)
+        self.tape = Tape(workspace, self._errors, learned_arrays(model, role), watched)
 
     def errors(self, batch: Batch) -> list[NDArray]:
         """After each round, each crop's mean squared error in sRGB, with the exposure undone."""
         inputs: list[tuple[Plane, NDArray]] = [
-            (self._channel, self._channels),
-            *zip(self._truth, batch.truth, strict=True),
+            *zip([*self._truth, *self._given], [*batch.truth, *batch.given], strict=True)
         ]
+        if len(self._given) < GIVEN["rgb"]:
+            inputs.append((self._channel, self._channels))
         per_crop: list[tuple[Plane, NDArray]] = [(self._exposure, batch.exposure)]
-        if batch.deviates is not None:
-            inputs.append((self._deviates, batch.deviates))
+        if self._given:
             per_crop += zip(
                 [*self._noise.gain, *self._noise.read_variance], [*batch.gain, *batch.read_variance], strict=True
             )
@@ -87,7 +90,7 @@ class Objective:
         if self._network is None:
             return errors
         rgb = np.array([self.tape.value(plane) for plane in self.outcomes[-1].rgb])
-        self._network.refine(self.tape.value(self._samples), self._channels, rgb, (0, 0))
+        self._network.refine(self.tape.value(self._samples)[None], self._channels, rgb, (0, 0))
         misses = srgb_encode(rgb / np.repeat(batch.exposure, WIDTH)) - srgb_encode(batch.truth)
         return np.einsum("rcw,rcw->c", (misses**2).sum(0).reshape(MEAN.shape), MEAN)
 

@@ -11,10 +11,12 @@ from emdm.cfa import FAMILY_NAMES, Pattern
 from emdm.demosaicing import models
 from emdm.demosaicing.models.forest import ForestModel
 from emdm.errors import EmdmError, UsageError
+from emdm.learn.batches import Batches
 from emdm.learn.boosting import Size, new_round
 from emdm.learn.collection import Collection
 from emdm.learn.trainer import Budget, Result, Trainer
 
+MOST_SCORED = 900  # patches
 READING = 0.25  # the share of the time after which no more files are read
 LEAST_GAIN = 0.02  # dB. The best of several scores beats the first by less than this through luck alone
 
@@ -48,10 +50,11 @@ class Training:
         collection.gather(paths, np.random.default_rng(recipe.seed), started + READING * seconds, complain)
         self._split = collection.split()
         self._start = self._starting_model()
+        parts, role = (self._split[0], self._split[1][:MOST_SCORED]), "noise" if recipe.denoise else "plain"
+        examples, tests = (Batches(collection.store, x, noisy=recipe.denoise, augment=recipe.is_new) for x in parts)
         self._trainer = Trainer(
-            self._start, collection.store, self._split,
-            new=recipe.is_new, noisy=recipe.denoise, seed=recipe.seed, jobs=recipe.jobs,
-        )  # fmt: skip
+            self._start, role, examples, tests, new=recipe.is_new, seed=recipe.seed, jobs=recipe.jobs
+        )
 
     def run(self, checkpoint: Callable[[ForestModel], None]) -> None:
         with self.collection.store:

@@ -19,7 +19,7 @@ LANES = 16
 class Planes:
     """Memory for planes of one shape, with guard rows of ones above and below. A row's ends wrap to its neighbours."""
 
-    GUARD = 20
+    GUARD = 22
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.shape = shape

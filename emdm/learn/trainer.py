@@ -2,23 +2,24 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from emdm.demosaicing.em.forest import working_copy
-from emdm.demosaicing.models.forest import ForestModel
+from emdm.demosaicing.models.forest import ROUNDS, ForestModel
 from emdm.learn.adam import Adam
 from emdm.learn.batches import Batches
-from emdm.learn.boosting import examples, extended, grow_tree
-from emdm.learn.material import Entry, Store
-from emdm.learn.objective import SHAPE, Objective, learned_arrays, learned_rounds
+from emdm.learn.boosting import EXTRA_TREES, examples, extended, grow_tree
+from emdm.learn.objective import SHAPE, Objective, learned_arrays
+from emdm.learn.pool import Pool
 from emdm.learn.tape import Workspace
 
 NEW_RATE, REFIT_RATE = 0.03, 0.02
@@ -31,7 +32,6 @@ GROWING, FALLING = 0.3, 0.5  # the first share of the budget, in which trees gro
 REFIT_STEPS_PER_TREE = 80
 MOST_THREADS = 8  # each has its own batch and 70 MB of planes
 BATCHES_PER_TREE = 24, 96  # with a short and a long budget
-MOST_SCORED = 900  # patches
 
 
 @dataclass(frozen=True)
@@ -51,28 +51,29 @@ class Result:
 
 
 class Trainer:
-    """Trains a model's plain rounds or its noise rounds. They are `new`, or keep their trees and get some more."""
+    """Trains a model's rounds of one role. They are `new`, or keep their trees and get some more."""
 
     def __init__(
         self,
         model: ForestModel,
-        store: Store,
-        split: tuple[Sequence[Entry], Sequence[Entry]],
+        role: str,
+        examples: Batches | Pool,
+        tests: Batches | Pool,
         *,
         new: bool,
-        noisy: bool,
         seed: int,
         jobs: int,
+        more_trees: int = EXTRA_TREES,
     ) -> None:
-        self._model = working_copy(model if new else replace(model, rounds=tuple(map(extended, model.rounds))))
-        self._new, self._noisy = new, noisy
-        self._floor = NOISE_FLOOR if noisy else NEW_FLOOR if new else REFIT_FLOOR
-        self._examples = Batches(store, split[0], noisy=noisy, augment=new)
-        self._tests = Batches(store, split[1][:MOST_SCORED], noisy=noisy, augment=new)
-        self._rounds = learned_rounds(self._model, noisy)
-        self._arrays = learned_arrays(self._model, noisy)
+        rounds = getattr(model, ROUNDS[role])
+        grown: dict[str, Any] = {ROUNDS[role]: tuple(x if new else extended(x, more_trees) for x in rounds)}
+        self._model = working_copy(replace(model, **grown))
+        self._new, self._role, self._examples, self._tests = new, role, examples, tests
+        self._floor = NOISE_FLOOR if role != "plain" else NEW_FLOOR if new else REFIT_FLOOR
+        self._rounds = getattr(self._model, ROUNDS[role])
+        self._arrays = learned_arrays(self._model, role)
         self._adam = Adam(self._arrays, LEAF_DECAY if new else 0)
-        self._firsts = [0] * len(self._rounds) if new else [len(round_.feature) for round_ in model.rounds]
+        self._firsts = [0 if new else len(round_.feature) for round_ in rounds]
         self._trees = min(len(r.feature) - first for r, first in zip(self._rounds, self._firsts, strict=True))
         self._grown = 0  # of the `_trees` that are to grow in each round, after its `_firsts`
         jobs = min(jobs, MOST_THREADS)
@@ -105,11 +106,11 @@ class Trainer:
         self._check(checkpoint)
 
     def _plan(self) -> list[Objective]:
-        return [Objective(workspace, self._model, noisy=self._noisy) for workspace in self._workspaces]
+        return [Objective(workspace, self._model, self._role) for workspace in self._workspaces]
 
     def _is_time_to_grow(self, done: float) -> bool:
         due = self._trees * done / GROWING
-        if not self._new:  # before a little material is overfitted
+        if not self._new and self._role == "plain":  # before a little material is overfitted
             due = max(due, self._steps / REFIT_STEPS_PER_TREE)
         return self._grown < self._trees and due >= self._grown + 0.5
 
@@ -132,7 +133,7 @@ class Trainer:
     def _grow(self, long: bool) -> None:
         """One more tree for every round."""
         random = self._randoms[0]
-        watching = Objective(self._workspaces[0], self._model, noisy=self._noisy, watch=True)
+        watching = Objective(self._workspaces[0], self._model, self._role, watch=True)
         batches = (self._examples.draw(random) for _ in range(BATCHES_PER_TREE[long]))
         found = examples(watching, batches, self._floor, random)
         trees = [first + self._grown for first in self._firsts]
@@ -143,9 +144,9 @@ class Trainer:
     def _score(self) -> float:
         """The mean over files of the CPSNR of their patches, with the same exposures and noise each time."""
         errors = defaultdict(list)
-        for entries, batch in self._tests.each(np.random.default_rng(0)):
-            for entry, error in zip(entries, self._objectives[0].final_errors(batch), strict=False):
-                errors[entry.source].append(float(error))
+        for sources, batch in self._tests.each(np.random.default_rng(0)):
+            for source, error in zip(sources, self._objectives[0].final_errors(batch), strict=False):
+                errors[source].append(float(error))
         return fmean(-10 * np.log10(fmean(own) + 1e-10) for own in errors.values())
 
     def _check(self, checkpoint: Callable[[Result], None]) -> None:

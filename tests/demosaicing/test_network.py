@@ -53,7 +53,7 @@ def predictions(network, told):
     return convolved(through_blocks(x, fine[len(fine) // 2 :]), network.last)
 
 
-def test_bands_in_whole_numbers_prediction_as_the_whole_picture_in_floats():
+def test_bands_in_int16_predict_as_the_whole_picture_in_floats():
     random = np.random.default_rng(0)
     shapes = Size(3, 32, 2, 48).shapes()
     network = Network(**{name: 0.04 * random.standard_normal(shape, np.float32) for name, shape in shapes.items()})

@@ -60,11 +60,11 @@ def test_the_gradient_of_the_loss_through_forest_links_and_sweeps(noisy):
         round_.threshold[:] = random.integers(-40, 60, round_.threshold.shape)
         round_.leaves[:] = random.integers(-200, 200, round_.leaves.shape)
     photo = srgb_decode(np.tile(data.astronaut()[100 : 100 + HEIGHT], (1, 2, 1))[:, : CROPS * WIDTH] / 255)
-    noise = np.full((3, CROPS), 0.003), np.full((3, CROPS), 1e-5), random.standard_normal(SHAPE) if noisy else None
+    noise = np.full((3, CROPS), 0.003), np.full((3, CROPS), 1e-5), [random.standard_normal(SHAPE)] * noisy
     batch = Batch(np.moveaxis(photo, 2, 0), np.full(CROPS, 0.5), *noise)
-    objective = Objective(Workspace(SHAPE), model, noisy=noisy)
+    objective = Objective(Workspace(SHAPE), model, role := "noise" if noisy else "plain")
     objective.differentiate(batch, 5e-5)
-    arrays = learned_arrays(model, noisy)
+    arrays = learned_arrays(model, role)
     gradients = [objective.tape.gradient_of(array).copy() for array in arrays]
 
     def slope(array, step, unit):

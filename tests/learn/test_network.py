@@ -26,15 +26,15 @@ def scenes(tmp_path_factory):
     return Scenes(sorted(folder.iterdir()))
 
 
-def examples_of(scenes, is_noisy):
-    examples, random = Examples(models.load("default"), is_noisy), np.random.default_rng(0)
+def examples_of(scenes, role):
+    examples, random = Examples(models.load("default"), role), np.random.default_rng(0)
     examples.keep(examples.made(*scenes.draw(random), random))
     return examples, random
 
 
-@pytest.mark.parametrize("is_noisy", [False, True])
-def test_the_gradient_agrees_with_finite_differences(scenes, is_noisy):
-    examples, random = examples_of(scenes, is_noisy)
+@pytest.mark.parametrize("role", ["plain", "noise"])
+def test_the_gradient_agrees_with_finite_differences(scenes, role):
+    examples, random = examples_of(scenes, role)
     network, crop = trainer.new_network(Size(2, 16, 1, 32), random), examples.draw(random)
     for weights in network.up, network.last:
         weights[:] = 0.05 * random.standard_normal(weights.shape)
@@ -45,8 +45,8 @@ def test_the_gradient_agrees_with_finite_differences(scenes, is_noisy):
         assert (up - down) / 2 == pytest.approx(np.vdot(slope, step), rel=0.03)
 
 
-def test_a_grown_network_predictions_as_its_start(scenes):
-    (examples, random), start = examples_of(scenes, False), models.load("best", "xtrans").network
+def test_a_grown_network_predicts_as_its_start(scenes):
+    (examples, random), start = examples_of(scenes, "plain"), models.load("best", "xtrans").network
     grown = trainer.new_network(
         start.size._replace(coarse_blocks=start.size.coarse_blocks + 1, coarse_width=48), random, start
     )
@@ -55,17 +55,17 @@ def test_a_grown_network_predictions_as_its_start(scenes):
 
 
 def test_a_turned_crop_still_starts_at_red_and_holds_its_own_samples(scenes):
-    examples, random = examples_of(scenes, False)
+    examples, random = examples_of(scenes, "plain")
     for _ in range(20):
         crop = examples.draw(random)
         assert_array_equal(crop.channels[:2, :2], [[0, 1], [1, 2]])
-        assert np.abs(np.choose(crop.channels, crop.rgb) - crop.samples).max() < 2e-3
+        assert np.abs(np.choose(crop.channels, crop.rgb) - crop.data[0]).max() < 2e-3
 
 
 def test_it_learns_and_a_checkpoint_brings_all_of_it_back(scenes, monkeypatch):
     monkeypatch.setattr(trainer, "FIRST_SCENES", 1)
     monkeypatch.setattr(trainer, "WARM_UP", 5)
-    examples, random = examples_of(scenes, True)
+    examples, random = examples_of(scenes, "noise")
     network, crops = trainer.new_network(Size(1, 16), random), [examples.draw(random) for _ in range(10)]
     first = trainer.Trainer(network, scenes, examples, {})
     list(first.run(70, 0.004))

@@ -3,9 +3,9 @@
 from copy import deepcopy
 from dataclasses import replace
 from functools import reduce
-from typing import cast
+from typing import Any, cast
 
-from emdm.demosaicing.models.forest import ForestModel, Round
+from emdm.demosaicing.models.forest import ROUNDS, ForestModel, Round
 from emdm.simd.kernel import Parameter, kernel, parameters
 from emdm.simd.plane import LOOKUP_BITS, Plane, Value, look_up, sum_rows, where
 from emdm.simd.scratch import aligned_zeros
@@ -20,8 +20,8 @@ def working_copy(model: ForestModel) -> ForestModel:
         leaves[:] = round_.leaves
         return replace(deepcopy(round_), leaves=leaves)
 
-    rounds, noise_rounds = (tuple(map(aligned, rounds)) for rounds in (model.rounds, model.noise_rounds))
-    return replace(model, rounds=rounds, noise_rounds=noise_rounds)
+    rounds: dict[str, Any] = {name: tuple(map(aligned, getattr(model, name))) for name in ROUNDS.values()}
+    return replace(model, **rounds)
 
 
 def predict(round_: Round, features: Planes, predictions: int) -> Planes:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 from emdm.cfa import GREEN
 from emdm.demosaicing.em.curve import PEDESTAL
 from emdm.demosaicing.em.estimate import Estimate
-from emdm.demosaicing.em.features import Tilt, View, as_bytes
-from emdm.demosaicing.em.noise import NoisyMosaic, misfit
+from emdm.demosaicing.em.features import Tilt, View, as_bytes, distance
+from emdm.demosaicing.em.noise import Noisy, misfit
 from emdm.demosaicing.em.orientation import Orientation, find_orientation, swap
 from emdm.demosaicing.em.prior import NoisePredictions
 from emdm.simd.kernel import kernel
-from emdm.simd.plane import Plane, copysign, maximum, minimum, sqrt, total, where
+from emdm.simd.plane import Plane, copysign, maximum, minimum, sqrt, total
 from emdm.simd.stencils import (
     ACROSS,
     AXES,
@@ -21,6 +21,7 @@ from emdm.simd.stencils import (
     bend,
     box,
     boxes,
+    length,
     lerp,
     ratio,
     slope,
@@ -37,7 +38,7 @@ class Texture(NamedTuple):
 
 
 class NoiseObserver:
-    def __init__(self, noisy: NoisyMosaic) -> None:
+    def __init__(self, noisy: Noisy) -> None:
         self._noisy = noisy
 
     def observe(self, now: Estimate) -> tuple[View, Estimate]:
@@ -45,12 +46,14 @@ class NoiseObserver:
         noisy, blurred = self._noisy, Estimate.of(boxes(now.v))
         pointwise, products = pointwise_texture(now, blurred)
         near = Texture(*map(boxes, pointwise))
-        pose = find_orientation(noisy.mosaic, near.tensor, near.curvature[:2])
+        pose = find_orientation(noisy.data, near.tensor, near.curvature[:2])
         wide_tensor, wide = boxes(near.tensor, 3), boxes(activity(near), 3)
         tilt = Tilt(boxes(products, 2), box(energy(pointwise.tensor), 2))
+        coarse = box(blurred.l, 3)
         features = [
             *structure_features(pose, noisy.spread, near, wide_tensor, wide),
             *pixel_features(pose, noisy, now, blurred, tilt, box(misfit(noisy, now.v), 1)),
+            *coarse_features(noisy.spread, coarse, band := distance([blurred.l], [coarse]), box(band, 3)),
         ]
         return View(pose, features, [tilt]), blurred
 
@@ -110,13 +113,13 @@ def structure_features(pose: Orientation, spread: Plane, near: Texture, wide_ten
 
 @kernel
 def pixel_features(
-    pose: Orientation, noisy: NoisyMosaic, now: Estimate, blurred: Estimate, tilt: Tilt, misfit_nearby: Plane
+    pose: Orientation, noisy: Noisy, now: Estimate, blurred: Estimate, tilt: Tilt, misfit_nearby: Plane
 ) -> Planes:
-    mosaic, spread = noisy.mosaic, noisy.spread
+    data, spread = noisy.data, noisy.spread
     lights = [maximum(x - PEDESTAL, 0) for x in blurred.v]
-    peak, residual = now.l - blurred.l, mosaic.y - mosaic.own(now.v)
+    peak, residual = now.l - blurred.l, data.residual(now.v)
     return as_bytes(
-        where(mosaic.measures(GREEN), 1, 0),
+        data.share(GREEN),
         against(spread, 0.03 * blurred.light),
         against(noisy.sigma, spread),
         ratio(misfit_nearby, 0.7),
@@ -127,6 +130,14 @@ def pixel_features(
         *(squash(s, 0.25) for s in swap(pose.color, tilt.slopes)),
         *pose.sided(*(ratio(*(abs(toward(blurred.l, d, n) - blurred.l) for n in (1, -1))) for d in AXES)),
     )
+
+
+@kernel
+def coarse_features(spread: Plane, coarse: Plane, band: Plane, band_nearby: Plane) -> Planes:
+    """What still shows in heavy noise: the shape of the brightness's means over 9×9 pixels, and what those leave."""
+    steepness = length([toward(coarse, d, 3) - toward(coarse, d, -3) for d in AXES])
+    curvature = total(abs(bend(coarse, d, 3)) for d in AXES)
+    return as_bytes(*(against(x, spread / 2) for x in (steepness, curvature, band, band_nearby)))
 
 
 @kernel

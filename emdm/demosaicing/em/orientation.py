@@ -7,7 +7,7 @@ forest's predictions are turned back. Every choice is a plane of +1 and -1.
 
 from typing import NamedTuple
 
-from emdm.demosaicing.em.mosaic import Mosaic
+from emdm.demosaicing.em.mosaic import Data
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, copysign, where
 from emdm.simd.stencils import AXES, Planes, around, slope
@@ -32,11 +32,11 @@ def swap(choice: Plane, pair: Planes) -> Planes:
 
 
 @kernel
-def find_orientation(mosaic: Mosaic, tensor: Planes, unrest: Planes) -> Orientation:
+def find_orientation(data: Data, tensor: Planes, unrest: Planes) -> Orientation:
     """First come the directions in which brightness changes more, the less restful side, and the nearer colour."""
     xx, yy, xy = tensor
     axis = copysign(1, xx - yy)
     side = swap(axis, [slope(x, d) for x, d in zip(unrest, AXES, strict=True)])[0]
-    redness = 1 - mosaic.channel
+    redness = data.redness
     first, second = swap(axis, [around(redness, d) for d in AXES])
     return Orientation(axis, copysign(1, xy), copysign(1, side), copysign(1, 16 * redness + 3 * first + second))

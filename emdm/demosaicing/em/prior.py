@@ -23,7 +23,7 @@ from emdm.simd.stencils import DIRECTIONS, EPSILON, Offset, Planes, around, towa
 
 SHORT_LINKS = (*DIRECTIONS, (0, 2), (2, 0))  # one of each opposite pair
 LONG_LINKS = (*DIRECTIONS, *((3 * down, 3 * right) for down, right in DIRECTIONS))
-PLAIN_PREDICTIONS, NOISE_PREDICTIONS = 24, 30
+PLAIN_PREDICTIONS, NOISE_PREDICTIONS = 24, 32
 
 
 class Predictions(NamedTuple):
@@ -68,9 +68,11 @@ class NoisePredictions(NamedTuple):
     trust: Plane  # in the pixel's own sample, against its neighbours
     rho: Plane
     calm: Plane  # how far links judge by the blurred estimate
-    far_b: Plane  # of the far links: see `sweeps.calm_color`
+    far_b: Plane  # of the far links: see `levels.smooth`
     far_jump: Plane
     far_turn: Plane
+    far_brightness: Plane  # their weight for brightness
+    far_falloff: Plane  # and how that changes with their length
 
     @classmethod
     def of(cls, z: Planes) -> "NoisePredictions":

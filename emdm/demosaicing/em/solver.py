@@ -6,12 +6,9 @@ from numpy.typing import NDArray
 from emdm.demosaicing.contract import Floats
 from emdm.demosaicing.em.estimate import Estimate
 from emdm.demosaicing.em.forest import working_copy
-from emdm.demosaicing.em.mosaic import Mosaic
-from emdm.demosaicing.em.noise import NoiseModel, noise_numbers, restore
 from emdm.demosaicing.em.prior import Links
-from emdm.demosaicing.em.rounds import demosaic, denoise
+from emdm.demosaicing.em.rounds import demosaic
 from emdm.demosaicing.models.forest import ForestModel
-from emdm.sensor.noise.model import Noise
 from emdm.simd.kernel import Buffer, kernel
 from emdm.simd.stream import STRIDE, Stream
 
@@ -19,16 +16,10 @@ FEWEST_ROWS, ROWS_PER_REACH = 1100, 27  # of a tile: taller ones waste less on t
 
 
 class ForestSolver:
-    def __init__(self, model: ForestModel, noise: Noise | None = None) -> None:
-        model, self.noise = working_copy(model), noise_numbers(noise)
+    def __init__(self, model: ForestModel) -> None:
         samples, channel = Buffer(), Buffer()
-        outcomes = demosaic(samples, channel, model.family, model.rounds)
-        rgb = outcomes[-1].rgb
-        if noise is not None:
-            noise_model = NoiseModel.of(self.noise)
-            outcomes += denoise(samples, channel, rgb, noise_model, model.noise_rounds)
-            rgb = restore(Mosaic(samples, channel), outcomes[-1].rgb, rgb, noise_model)
-        self.stream = Stream(samples, channel, rgb, stops={outcome.v[0] for outcome in outcomes})
+        outcomes = demosaic(samples, channel, model.family, working_copy(model).rounds)
+        self.stream = Stream(samples, channel, outcomes[-1].rgb, stops={outcome.v[0] for outcome in outcomes})
         self.reach = self.stream.reach
         self.tile_shape = max(FEWEST_ROWS, ROWS_PER_REACH * self.reach), STRIDE
 

@@ -16,7 +16,7 @@ from numpy.typing import DTypeLike, NDArray
 from emdm.cfa import FAMILIES
 from emdm.errors import ModelError
 
-FORMAT = 2  # the newest; it adds networks
+FORMAT = 3  # the newest. 2 added networks, and 3 the noise rounds' levels and the denoising of RGB
 LARGEST = 64 << 20  # bytes, unpacked; the largest possible model is a fifth of this
 
 

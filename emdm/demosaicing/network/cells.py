@@ -5,7 +5,6 @@ tell the exposure, and where the picture is flat it changes nothing.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emdm.demosaicing.contract import Floats
 from emdm.simd.jit import jit
@@ -27,11 +26,11 @@ def root(x: np.float32) -> np.float32:
 
 
 @jit
-def describe(rgb: Floats, samples: Floats, channels: NDArray[np.uint8], noise: Floats) -> tuple[Floats, Floats]:
+def describe(rgb: Floats, means: Floats, weights: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """Of each cell but the margin's: INPUTS numbers, and its prediction's unit. `rgb` is the estimate so far."""
-    rows, columns = len(samples) // 2, samples.shape[1] // 2
+    rows, columns = rgb.shape[1] // 2, rgb.shape[2] // 2
     cells = np.empty((rows, columns, COLOR), F)
-    means = np.zeros((rows, columns, 4), F)  # green, red less green, blue less green, light
+    levels = np.zeros((rows, columns, 4), F)  # green, red less green, blue less green, light
     for i in range(rows):
         for j in range(columns):
             for n in range(4):
@@ -43,21 +42,27 @@ def describe(rgb: Floats, samples: Floats, channels: NDArray[np.uint8], noise: F
                 )
                 for k, value in enumerate((green, CHROMA * (red - green), CHROMA * (blue - green))):
                     cells[i, j, DETAIL + 4 * k + n] = value
-                    means[i, j, k] += value / F(4)
-                means[i, j, 3] += (abs(red) + abs(green) + abs(blue)) / F(12)
-                channel, misfit, sigma = np.intp(channels[y, x]), F(0), F(0)
-                if noise[TOE] > 0:
-                    signal = max(rgb[channel, y, x], F(0))
-                    slope = F(0.5) / np.sqrt(signal + noise[TOE])
-                    misfit = slope * (samples[y, x] - rgb[channel, y, x])
-                    sigma = slope * np.sqrt(noise[GAIN + channel] * signal + noise[VARIANCE + channel])
-                cells[i, j, MISFIT + n], cells[i, j, SIGMA + n], cells[i, j, FILTER + n] = misfit, sigma, 1 - channel
+                    levels[i, j, k] += value / F(4)
+                levels[i, j, 3] += (abs(red) + abs(green) + abs(blue)) / F(12)
+                misfit, precision = F(0), TINY
+                for channel in range(3 if noise[TOE] > 0 else 0):
+                    if weights[channel, y, x] > 0:
+                        signal = max(rgb[channel, y, x], F(0))
+                        slope = F(0.5) / np.sqrt(signal + noise[TOE])
+                        variance = slope**2 * (noise[GAIN + channel] * signal + noise[VARIANCE + channel])
+                        own = weights[channel, y, x] / (variance + TINY**3)
+                        misfit += own * slope * (means[channel, y, x] - rgb[channel, y, x])
+                        precision += own
+                red, green, blue = weights[0, y, x], weights[1, y, x], weights[2, y, x]
+                cells[i, j, MISFIT + n] = misfit / precision
+                cells[i, j, SIGMA + n] = F(1) / np.sqrt(precision) if precision > TINY else F(0)
+                cells[i, j, FILTER + n] = (red - blue) / max(red + green + blue, TINY)
 
-    around, energy = np.empty_like(means), np.zeros((rows, columns), F)
+    around, energy = np.empty_like(levels), np.zeros((rows, columns), F)
     for i in range(1, rows - 1):
         for j in range(1, columns - 1):
             for k in range(4):
-                around[i, j, k] = _mean_around(means[:, :, k], i, j)
+                around[i, j, k] = _mean_around(levels[:, :, k], i, j)
             for n in range(MISFIT):
                 cells[i, j, n] -= around[i, j, n // 4]
                 energy[i, j] += cells[i, j, n] ** 2 / F(12)
@@ -89,23 +94,17 @@ def _mean_around(x: Floats, i: int, j: int) -> np.float32:
 
 @jit
 def settle(
-    rgb: Floats,
-    samples: Floats,
-    channels: NDArray[np.uint8],
-    noise: Floats,
-    predictions: Floats,
-    units: Floats,
-    most: int,
+    rgb: Floats, means: Floats, weights: Floats, noise: Floats, predictions: Floats, units: Floats, most: int
 ) -> None:
-    """M-step: each channel goes to its prior mean, but a measured one stays within `most` deviations of its sample."""
-    for y in range(len(samples)):
-        for x in range(samples.shape[1]):
-            for channel in range(3):
+    """M-step: each channel goes to its prior mean, but a measured one stays within `most` deviations of its data."""
+    for channel in range(3):
+        for y in range(rgb.shape[1]):
+            for x in range(rgb.shape[2]):
                 prediction = predictions[y // 2, x // 2, 4 * channel + y % 2 * 2 + x % 2]
                 before = root(rgb[channel, y, x] + noise[TOE])
                 after = before + units[y // 2, x // 2] * min(max(prediction, -BOLDEST), BOLDEST)
-                rgb[channel, y, x] += after * abs(after) - before * abs(before)
-            own, sample = np.intp(channels[y, x]), samples[y, x]
-            signal = max(rgb[own, y, x], sample, F(0))
-            leeway = F(most) * np.sqrt(noise[GAIN + own] * signal + noise[VARIANCE + own])
-            rgb[own, y, x] = min(max(rgb[own, y, x], sample - leeway), sample + leeway)
+                light = rgb[channel, y, x] + (after * abs(after) - before * abs(before))
+                mean, weight = means[channel, y, x], weights[channel, y, x]
+                variance = noise[GAIN + channel] * max(light, mean, F(0)) + noise[VARIANCE + channel]
+                leeway = F(most) * np.sqrt(variance / max(weight, TINY))
+                rgb[channel, y, x] = min(max(light, mean - leeway), mean + leeway) if weight > 0 else light

@@ -3,50 +3,47 @@
 That prior links no two pixels, so EM ends after one step, in `cells.settle`.
 """
 
-from types import EllipsisType
-
 import numpy as np
 from numpy.typing import NDArray
 
 from emdm.cfa import RED
-from emdm.demosaicing.contract import Floats
-from emdm.demosaicing.em.mosaic import Mosaic
-from emdm.demosaicing.em.noise import LARGEST_CHANGE, NoiseModel, restore
+from emdm.demosaicing.contract import Floats, inside
+from emdm.demosaicing.em.noise import LARGEST_CHANGE, noise_numbers
 from emdm.demosaicing.em.solver import ForestSolver
 from emdm.demosaicing.models.forest import ForestModel
 from emdm.demosaicing.models.network import Network
 from emdm.demosaicing.network.cells import MARGIN, describe, settle
 from emdm.demosaicing.network.layers import Layers
-from emdm.sensor.noise.model import Noise
-from emdm.simd.kernel import Buffer
-from emdm.simd.scratch import empty
-from emdm.simd.stream import STRIDE, Stream
+from emdm.simd.stream import STRIDE
 
 COARSE = 4  # pixels along a coarse cell
 BLOCK = 2 * COARSE  # a convolution works on 2×2 cells at once
 BAND = 2 * BLOCK  # rows that go through a layer at once
 RIM = 2 * MARGIN
-ROWS, NOISY_ROWS = 2048, 1400  # of a tile, without its overlap. Denoising holds more planes
+ROWS = 2048  # of a tile, without its overlap
 
 
 class NetworkRound:
-    def __init__(self, network: Network, family: str, noise: Floats) -> None:
-        """`noise` is from `noise_numbers`."""
+    def __init__(self, network: Network, family: str | None, noise: Floats) -> None:
+        """`noise` is from `noise_numbers`. `family` is None for a picture that has all its colours."""
         self._layers, self._is_bayer, self._noise = Layers(network), family == "bayer", noise
         self._say = np.float32(1 / max(noise[-1], 1) ** 2)  # it would undo the smoothing of a greater strength
         self.reach = RIM + 2 * self._layers.reach + BLOCK - 1
 
-    def refine(self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int]) -> None:
-        """Improve `rgb` in place. Within `reach` of the edge, it is left as it is or comes out less well."""
+    def refine(self, data: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int]) -> None:
+        """Improve `rgb` in place. Within `reach` of the edge, it is left as it is or comes out less well.
+
+        `data` is one plane of samples, or else three means and their three weights.
+        """
         # Cells start at the whole mosaic's first red site if it is a Bayer mosaic, and else at its corner.
         first = (np.argwhere(channels[:2, :2] == RED)[0] + corner) % 2 if self._is_bayer else np.zeros(2, int)
         start = RIM + (first - corner) % COARSE
-        (top, left), (bottom, right) = start, start + (samples.shape - start - RIM) // BLOCK * BLOCK
+        (top, left), (bottom, right) = start, start + (channels.shape - start - RIM) // BLOCK * BLOCK
         bands = [(slice(row, min(row + BAND, bottom)), slice(left, right)) for row in range(top, bottom, BAND)]
         units = []
 
-        def parts(rows: slice, columns: slice) -> tuple[Floats, Floats, NDArray[np.uint8]]:
-            return rgb[:, rows, columns].copy(), samples[rows, columns].copy(), channels[rows, columns].copy()
+        def parts(rows: slice, columns: slice) -> tuple[Floats, Floats, Floats]:
+            return rgb[:, rows, columns].copy(), *means_and_weights(data[:, rows, columns], channels[rows, columns])
 
         def told(band: tuple[slice, slice]) -> Floats:
             rows, columns = (slice(part.start - RIM, part.stop + RIM) for part in band)
@@ -60,38 +57,24 @@ class NetworkRound:
             rgb[:, *band] = given[0]
 
 
-class NetworkSolver:
-    """A model's forests, and then its network. Under noise, of a strength of 1 or more, `restore` has the last word."""
+def means_and_weights(data: Floats, channels: NDArray[np.uint8]) -> tuple[Floats, Floats]:
+    """Each in memory of its own. A mosaic's samples have the weight 1 in their own channel, and 0 in the others."""
+    if len(data) > 1:
+        return data[:3].copy(), data[3:].copy()
+    return np.repeat(data, 3, axis=0), np.equal.outer(np.arange(3, dtype=np.uint8), channels).astype(np.float32)
 
-    def __init__(self, model: ForestModel, network: Network, noise: Noise | None) -> None:
-        self.forests = forests = ForestSolver(model, noise)
-        self._last = NetworkRound(network, model.family, forests.noise)
-        self._restoring = None if noise is None else _restoring(forests.noise)
-        self.reach = forests.reach + self._last.reach + (self._restoring.reach if self._restoring else 0)
-        self.tile_shape = (NOISY_ROWS if noise else ROWS) + 2 * self.reach, STRIDE
+
+class NetworkSolver:
+    """A model's forests, and then its network."""
+
+    def __init__(self, model: ForestModel, network: Network) -> None:
+        self.forests, self._last = ForestSolver(model), NetworkRound(network, model.family, noise_numbers(None))
+        self.reach = self.forests.reach + self._last.reach
+        self.tile_shape = ROWS + 2 * self.reach, STRIDE
 
     def solve(
         self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)
     ) -> None:
-        if self._restoring is None:
-            return self._estimate(samples, channels, rgb, corner)
-        planes = empty((4, *samples.shape))
-        planes[0] = samples
-        self._estimate(samples, channels, planes[1:], corner)
-        inner = _inside(self.reach - self._restoring.reach)
-        return self._restoring.run(planes[inner], channels[inner], rgb[inner])
-
-    def _estimate(self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int]) -> None:
         self.forests.solve(samples, channels, rgb)
-        edge, inner = self.forests.reach, _inside(self.forests.reach)
-        self._last.refine(samples[inner], channels[inner], rgb[inner], (corner[0] + edge, corner[1] + edge))
-
-
-def _restoring(numbers: Floats) -> Stream:
-    """A learned mean is a little biased in deep shadows, where that shows as a tint."""
-    samples, channel, *rgb = (Buffer() for _ in range(5))
-    return Stream([samples, *rgb], channel, restore(Mosaic(samples, channel), rgb, rgb, NoiseModel.of(numbers)))
-
-
-def _inside(edge: int) -> tuple[EllipsisType, slice, slice]:
-    return ..., slice(edge, -edge), slice(edge, -edge)
+        edge, inner = self.forests.reach, inside(self.forests.reach)
+        self._last.refine(samples[None][inner], channels[inner], rgb[inner], (corner[0] + edge, corner[1] + edge))

@@ -10,6 +10,7 @@ from emdm.demosaicing.contract import Floats
 from emdm.demosaicing.models.network import Network
 from emdm.demosaicing.network.cells import MARGIN, TOE, describe, root
 from emdm.demosaicing.network.layers import WIDEST, flat, gated, merged, parted
+from emdm.demosaicing.network.solver import means_and_weights
 from emdm.learn.network.convolution import convolve, convolve_backward, spectra, spectra_backward
 from emdm.learn.network.examples import EDGE, Example
 from emdm.simd.jit import jit
@@ -41,7 +42,7 @@ class Gradient:
 
     def add(self, crop: Example) -> float:
         """The logarithm of the crop's mean squared error in sRGB, which keeps the hardest crops from ruling."""
-        told, units = describe(crop.rgb, crop.samples, crop.channels, crop.noise)
+        told, units = describe(crop.rgb, *means_and_weights(crop.data, crop.channels), crop.noise)
         predictions, backward = _in_turn(self._layers, told)
         inner = (slice(2 * MARGIN, -2 * MARGIN),) * 2
         planes = crop.rgb[:, *inner], crop.truth[:, *inner], crop.channels[inner]

@@ -1,6 +1,14 @@
 """The Poisson–Gaussian model of a sensor's noise."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Censoring(NamedTuple):
+    """Per channel, the value that the camera stored for every sample below it, and the read variance there."""
+
+    floor: tuple[float, float, float]
+    variance: tuple[float, float, float]
 
 
 @dataclass(frozen=True)
@@ -10,3 +18,5 @@ class Noise:
     gain: tuple[float, float, float]
     variance: tuple[float, float, float]
     strength: float = 1.0
+    grain: float = 0.0  # the share of the luminance noise that is kept
+    censoring: Censoring | None = None

@@ -176,7 +176,9 @@ def lift(samples, channel, plain, gain, variance):
     v = curve(plain + toe)
     light = np.maximum(uncurve((box(box(v)) * masks(channel)).sum(0)), toe / 2)
     sigma = np.sqrt(gain[channel] * np.maximum(light - toe, 0) + variance[channel]) * light ** (1 / 2.2 - 1) / 2.2
-    return SimpleNamespace(y=curve(samples + toe), v=v, toe=toe, sigma=sigma, spread=np.sqrt(box(sigma**2)))
+    return SimpleNamespace(
+        y=curve(samples + toe), v=v, light=samples + toe, toe=toe, sigma=sigma, spread=np.sqrt(box(sigma**2))
+    )
 
 
 def misfit(noisy, channel, v):
@@ -215,6 +217,9 @@ def look_through_noise(noisy, channel, v):
     out += [ratio(box(misfit(noisy, channel, v)), 0.7), peak / (abs(peak) + spread)]
     out += [sign(peak) * residual / (abs(residual) + spread), saturation(blurred), *swap(color, chroma) / (light + EPS)]
     out += [*squash(swap(color, tilt[0] / (tilt[1] + EPS**2)), 0.25), *sided(pose, steps_beside(calm_l))]
+    coarse = box(calm_l, 3)
+    shapes = np.hypot(*(at(coarse, d, 3) - at(coarse, d, -3) for d in AXES)), sum(abs(bend(coarse, d, 3)) for d in AXES)
+    out += [against(x, spread / 2) for x in (*shapes, abs(calm_l - coarse), box(abs(calm_l - coarse), 3))]
     return SimpleNamespace(features=as_bytes(out), pose=pose, tilts=[tilt])
 
 
@@ -246,10 +251,10 @@ def predict(round_, features):
     return np.moveaxis(round_.bias + summed, -1, 0)
 
 
-def solve(round_, z, y, channel, v, pose, tilts, spread=None):
-    """Prior, sweeps and output of one round. With `spread`, a noise round."""
+def solve(round_, z, y, channel, v, pose, tilts, noisy=None):
+    """Prior, sweeps and output of one round. With `noisy`, which `lift` gives, a noise round."""
     axis, diagonal, _, color = pose
-    noisy, own, l, light = spread is not None, masks(channel), length(v), length(v - 1)
+    spread, own, l, light = noisy and noisy.spread, masks(channel), length(v), length(v - 1)
     u = v / l
     q = 2 ** np.concatenate([swap(axis, z[0:2]), swap(diagonal, z[2:4])])
     b = 2 ** np.concatenate([swap(axis, z[4:6]), swap(diagonal, z[6:8]), swap(axis, z[8:10]), swap(diagonal, z[22:24])])
@@ -293,10 +298,19 @@ def solve(round_, z, y, channel, v, pose, tilts, spread=None):
         move = u_step * u_steps * (a * excess(l) - excess(u))
         u, last_u = u + move + own * trust * (own_step * (y / l - u) - move) + u_momentum * (u - last_u), u
         u = u / length(u)
-    for far in (7, 18) if noisy else ():
+    levels = zip((2, 7, 21), 4 * round_.levels, strict=True) if round_.levels.size else [(7, [0] * 3), (18, [0] * 3)]
+    for far, level in levels if noisy else ():
+        if far == 21:
+            estimate = np.maximum(uncurve(l * (u * own).sum(0)), noisy.toe / 2)
+            residual = (noisy.light - estimate) * estimate ** (1 / 2.2 - 1) / 2.2
+            sums, green = (box(box(box(x), 3), 9) for x in (own * residual, 1.0 * own[1]))
+            v = l * u + sums / (np.array([(1 - green) / 2, green, (1 - green) / 2]) + 1e-3)
+            l, u = length(v), v / length(v)
+        b, jump, turn = (2 ** (z[27 + n] + level[n]) for n in range(3))
         turns, jumps = (np.array([at(x, d, n) - x for d in DIRECTIONS for n in (far, -far)]) for x in (u, l))
-        distance = (2 ** z[28] * jumps**2 + 2 ** z[29] * l**2 * (turns**2).sum(1)) * (far / 8 / (spread + 1e-5)) ** 2
-        weights = 2 ** z[27] / (1 + distance) ** 2
-        u = u + (weights[:, None] * turns).sum(0) / (1 + weights.sum(0))
+        alike = (1 + (jump * jumps**2 + turn * l**2 * (turns**2).sum(1)) * (far / 8 / (spread + 1e-5)) ** 2) ** -2
+        u = u + (alike[:, None] * turns).sum(0) / (1 / b + alike.sum(0))
+        if len(level) == 4:
+            l = l + (alike * jumps).sum(0) / (2 ** -(z[30] + z[31] * np.log2(far / 4) / 4 + level[3]) + alike.sum(0))
     v = u * (l + z[21] / 4 * (y / (u * own).sum(0) - l))
     return v if noisy else np.where(own, y, v)

@@ -14,7 +14,7 @@ from emdm.cfa import FAMILIES, Pattern
 from emdm.demosaicing import models
 from emdm.demosaicing.em.curve import to_working
 from emdm.demosaicing.em.mosaic import Mosaic
-from emdm.demosaicing.em.noise import NoiseModel, restore
+from emdm.demosaicing.em.noise import NoiseModel, Noisy, bounded, restore
 from emdm.demosaicing.em.rounds import demosaic, denoise
 from emdm.demosaicing.em.start import start
 from emdm.demosaicing.models.forest import FEATURES
@@ -92,7 +92,7 @@ def test_noise_rounds(pattern):
     plain = demosaic(*run.inputs, run.model.family, run.model.rounds)[-1].rgb
     numbers = parameters(np.array([*GAIN, *VARIANCE, 1], np.float32))
     noise = NoiseModel(numbers[:3], numbers[3:6], numbers[6])
-    outcomes = denoise(*run.inputs, plain, noise, run.model.noise_rounds)
+    outcomes = denoise(Noisy.of_mosaic(*run.inputs, plain, noise), noise, run.model.noise_rounds)
     noisy = oracle.lift(run.samples, run.channel, run(plain), GAIN, VARIANCE)
 
     v = noisy.v
@@ -101,14 +101,14 @@ def test_noise_rounds(pattern):
         features, predictions = run(outcome.features), run(outcome.predictions)
         assert len(features) == FEATURES["noise"]
         assert_agree(features, view.features, 1, share=0.99)
-        expected = oracle.solve(round_, predictions, noisy.y, run.channel, v, view.pose, view.tilts, noisy.spread)
+        expected = oracle.solve(round_, predictions, noisy.y, run.channel, v, view.pose, view.tilts, noisy)
         v = run(outcome.v)
         assert_agree(v, expected, 2e-4, share=0.99)
 
     expected = oracle.restore(
         run.samples, run.channel, oracle.uncurve(v) - noisy.toe, noisy.toe, run(plain), GAIN, VARIANCE
     )
-    assert_agree(run(restore(Mosaic(*run.inputs), outcomes[-1].rgb, plain, noise)), expected, 1e-5)
+    assert_agree(run(bounded(restore(Mosaic(*run.inputs), outcomes[-1].rgb, noise), plain, noise)), expected, 1e-5)
 
 
 @pytest.mark.parametrize("shape", [SHAPE, (141, 117)])

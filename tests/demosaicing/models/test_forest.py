@@ -68,8 +68,8 @@ def test_any_leaves_that_a_file_may_hold_give_finite_results():
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    with pytest.raises(ModelError, match="format 3, from a newer emdm; upgrade"):
-        emdm.load_model(saved(tmp_path / "new.npz", {"format": 3}))
+    with pytest.raises(ModelError, match="format 4, from a newer emdm; upgrade"):
+        emdm.load_model(saved(tmp_path / "new.npz", {"format": 4}))
 
 
 def test_a_model_for_another_filter_is_refused(tmp_path):

@@ -67,4 +67,4 @@ def test_a_jpeg_in_strips_has_the_pixels_of_one_in_a_single_piece(tmp_path, shap
     expected = imagecodecs.jpeg8_decode(imagecodecs.jpeg8_encode(pixels, 80, subsampling="444"))
     assert_array_equal(np.asarray(Image.open(path)), expected)
     if max(shape) < 1000:
-        assert run("convert", "-regard-warnings", path, "gray:-" if len(shape) == 2 else "rgb:-") == expected.tobytes()
+        assert run("djpeg", "-strict", path).endswith(expected.tobytes())

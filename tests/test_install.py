@@ -21,4 +21,4 @@ def test_the_wheel_holds_every_module_and_model(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
         packed = set(wheel.namelist())
     needed = [*(ROOT / "emdm").rglob("*.py"), *SHIPPED.iterdir()]
-    assert {str(path.relative_to(ROOT)) for path in needed} <= packed
+    assert {path.relative_to(ROOT).as_posix() for path in needed} <= packed

@@ -63,7 +63,7 @@ def _places() -> Iterator[Path]:
     from platformdirs import user_cache_path
 
     with suppress(RuntimeError):  # a service account may have no home
-        if (own := user_cache_path("emdm")).is_absolute():
+        if (own := user_cache_path("emdm", appauthor=False)).is_absolute():
             yield own
 
 

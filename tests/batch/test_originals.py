@@ -16,7 +16,7 @@ from emdm import export
 from emdm.cli import main
 from emdm.system.originals import Originals
 from tests.needs import need
-from tests.systems import linux_only, needs_links
+from tests.systems import WINDOWS, linux_only, needs_links
 
 pytestmark = pytest.mark.usefixtures("bilinear")
 
@@ -75,6 +75,7 @@ def test_an_inode_to_each_name_hides_no_input(raw, convert, monkeypatch):
     assert Path("in/a.dng").read_bytes() == original
 
 
+@pytest.mark.skipif(WINDOWS, reason="Wine gives a copy all of its original's times, so it is safe as an input is")
 def test_a_copy_is_another_file(raw):
     raw("a.dng")
     time.sleep(0.02)  # a tick of the file system's clock

@@ -103,12 +103,14 @@ def start(handle: ctypes.c_void_p) -> Start:
 
 
 def inner(handle: ctypes.c_void_p) -> Inner | None:
-    """None under a LibRaw that lays it out otherwise, which shows in a field at each end."""
+    """None under a LibRaw that lays it out otherwise, which shows in a field at each end, or in the picture's size."""
     api = library()
     found = Inner.from_address(ctypes.addressof(api.libraw_get_imgother(handle).contents) - Inner.shot.offset)
     as_shot = (ctypes.c_float * 4)(*(api.libraw_get_cam_mul(handle, color) for color in range(4)))
     make = api.libraw_get_iparams(handle).contents.make
-    return found if bytes(found.as_shot) == bytes(as_shot) and found.identity.make == make else None
+    size = api.libraw_get_raw_height(handle), api.libraw_get_raw_width(handle)
+    fits = bytes(found.as_shot) == bytes(as_shot) and found.identity.make == make
+    return found if fits and (start(handle).stored_rows, start(handle).stored_columns) == size else None
 
 
 @cache

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-LOSSLESS = 100
+LOSSLESS, EFFORT = 100, 4
 
-_EFFORT_OPTION, _EFFORT = 0, 4
+_VERSIONS = range(10_000, 1_000_000)  # from 0.10 until 1.0
+_EFFORT_OPTION = 0
 _DATA_TYPES = {"float32": 0, "uint8": 2, "uint16": 3}
 _BT2100, _PQ = 9, 16
 _FAILED, _MORE_OUTPUT = 1, 2
@@ -49,6 +50,17 @@ class _PixelFormat(ctypes.Structure):
     _fields_ = (("planes", c_uint32), ("data_type", c_int), ("byte_order", c_int), ("alignment", c_size_t))
 
 
+def is_usable() -> bool:
+    """Whether libjxl's functions can be found, which they cannot on Windows, and fill a structure as we expect."""
+    try:
+        if _library().JxlEncoderVersion() not in _VERSIONS or not hasattr(_library(), "JxlThreadParallelRunner"):
+            return False
+        _library().JxlEncoderInitBasicInfo(byref(info := _BasicInfo()))
+        return (info.bits, info.orientation, info.planes) == (8, 1, 3)
+    except (AttributeError, ImportError, OSError):
+        return False
+
+
 def compress(pixels: NDArray, profile: bytes | None, quality: int, jobs: int, peak: float | None = None) -> bytearray:
     """A whole file. The format demands a colour space, so with no profile it is sRGB, or BT.2100 PQ.
 
@@ -65,7 +77,7 @@ def compress(pixels: NDArray, profile: bytes | None, quality: int, jobs: int, pe
         _describe(encoder, pixels, profile, peak, lossless=quality == LOSSLESS)
 
         frame = _created(library.JxlEncoderFrameSettingsCreate, encoder, None)
-        _call("FrameSettingsSetOption", frame, _EFFORT_OPTION, c_int64(_EFFORT))
+        _call("FrameSettingsSetOption", frame, _EFFORT_OPTION, c_int64(EFFORT))
         _call("SetFrameDistance", frame, c_float(library.JxlEncoderDistanceFromQuality(c_float(quality))))
         _call("SetFrameLossless", frame, quality == LOSSLESS)
         layout = _PixelFormat(pixels[0, 0].size, _DATA_TYPES[pixels.dtype.name])

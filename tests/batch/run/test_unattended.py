@@ -211,7 +211,8 @@ def test_only_a_few_files_pixels_are_ever_in_memory(raw, convert, monkeypatch):
 def test_the_manuals_makefile_works_in_parallel_and_then_rests(raw, processes, files):
     need("make")
     raw("originals/a.dng"), raw("originals/b.NEF")
-    Path("Makefile").write_text(re.search("```make\n(.*?)```", (ROOT / "docs/batch.md").read_text(), re.DOTALL)[1])
+    manual = (ROOT / "docs/batch.md").read_text("utf-8")
+    Path("Makefile").write_text(re.search("```make\n(.*?)```", manual, re.DOTALL)[1])
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     runs = [processes.finish(processes.start("make", "-j2", env=environment)) for _ in range(2)]
     assert [(run.returncode, run.stdout.count(b"emdm convert")) for run in runs] == [(0, 2), (0, 0)]

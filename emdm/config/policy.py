@@ -62,5 +62,5 @@ def _usual_config() -> Path | None:
 
     places = [Path(CONFIG_NAME)]
     with suppress(RuntimeError, KeyError):  # a service account may have no home at all
-        places += [user_config_path("emdm") / name for name in (CONFIG_NAME, "config.yaml")]
+        places += [user_config_path("emdm", appauthor=False) / name for name in (CONFIG_NAME, "config.yaml")]
     return next(filter(os.path.lexists, places), None)

@@ -26,6 +26,7 @@ from tests.synthetic import (
     write_dng,
     write_raw,
 )
+from tests.systems import WINDOWS
 
 pytestmark = pytest.mark.usefixtures("bilinear")
 
@@ -82,15 +83,16 @@ def test_a_cut_file_never_gives_other_samples(specimen, share):
 def test_each_kind_of_non_file_has_its_own_message(tmp_path):
     (tmp_path / "empty.nef").touch()
     (tmp_path / "folder.nef").mkdir()
-    os.mkfifo(tmp_path / "pipe.nef")
     for name in "text.nef", "text.dng", "text.txt":
         (tmp_path / name).write_text("Dear diary, " * 500)
     causes = {
         "missing.nef": "no such file",
         "empty.nef": "empty",
         "folder.nef": "a folder",
-        "pipe.nef": "not a regular",
     }
+    if not WINDOWS:
+        os.mkfifo(tmp_path / "pipe.nef")
+        causes["pipe.nef"] = "not a regular"
     for name, cause in (causes | dict.fromkeys(["text.nef", "text.dng", "text.txt"], "not a RAW file")).items():
         with pytest.raises(InputError, match=f"{name}: .*{cause}"):
             read(tmp_path / name)

@@ -10,7 +10,7 @@ from emdm.batch.survey import KEYS
 from emdm.cli import COMMANDS, main
 from emdm.config.file import CONDITIONS
 
-REFERENCE = (Path(__file__).parents[2] / "docs/reference.md").read_text()
+REFERENCE = (Path(__file__).parents[2] / "docs/reference.md").read_text(encoding="utf-8")
 
 
 def section(title):

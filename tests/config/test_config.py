@@ -164,14 +164,16 @@ def test_paths_are_relative_to_the_config_or_to_home(monkeypatch):
     Path("etc").mkdir()
     Path("etc/m.npz").write_bytes(models.load("default").to_archive().to_bytes())
     Path("etc/c.yaml").write_text("rules: [{iso: 100, model: m.npz}, {model: ~/etc/m.npz}]")
-    monkeypatch.setenv("HOME", str(Path.cwd()))
+    for home in "HOME", "USERPROFILE":
+        monkeypatch.setenv(home, str(Path.cwd()))
     chosen = [rule.options["model"] for rule in load_config(Path("etc/c.yaml")).rules]
     assert [model.spelling for model in chosen] == ["m.npz", "~/etc/m.npz"]
     assert {model.model for model in chosen} == {str(Path("etc/m.npz").absolute())}
 
 
 def test_the_config_is_looked_for_in_order(monkeypatch):
-    monkeypatch.setenv("XDG_CONFIG_HOME", str(Path.cwd()))
+    for folder in "XDG_CONFIG_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA":
+        monkeypatch.setenv(folder, str(Path.cwd()))
     Path("emdm").mkdir()
     for quality, name in enumerate(["emdm/emdm.yaml", "emdm.yaml", "named.yaml", "flag.yaml"], 1):
         Path(name).write_text(f"defaults: {{quality: {quality}}}")

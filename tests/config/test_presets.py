@@ -50,7 +50,8 @@ def test_a_configs_files_are_relative_to_it_and_a_flag_can_do_without_them(raw):
     Path("etc/warm.CUBE").write_text("LUT_1D_SIZE 2\n0 0 0\n1 1 1\n")
     Path("etc/c.yaml").write_text("defaults: {dark: darks, flat: flat.dng, look: warm.CUBE}")
     chosen = Policy.load(parse_keywords({"config": "etc/c.yaml", "flat": "none"})).recipe().settings
-    assert (chosen.dark, chosen.flat, chosen.look) == (f"{Path.cwd()}/etc/darks", None, f"{Path.cwd()}/etc/warm.CUBE")
+    folder = Path("etc").absolute()
+    assert (chosen.dark, chosen.flat, chosen.look) == (str(folder / "darks"), None, str(folder / "warm.CUBE"))
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from PIL import Image
 from emdm import export
 from emdm.formats.stamp import is_unedited, read_stamp
 from tests.export.pictures import EVERY_DEPTH, STAMP, picture_of, random_pixels, run, written
+from tests.systems import WINDOWS
 
 
 @pytest.mark.parametrize(("name", "bits"), EVERY_DEPTH)
@@ -47,7 +48,8 @@ def test_one_pixel_retouched_in_place_is_noticed_before_the_file_is_replaced(tmp
 def test_what_is_not_our_file_has_no_stamp(tmp_path):
     tifffile.imwrite(tmp_path / "other.tif", random_pixels())
     (tmp_path / "empty").touch()
-    os.mkfifo(tmp_path / "pipe")
+    if not WINDOWS:
+        os.mkfifo(tmp_path / "pipe")
     for path in tmp_path, tmp_path / "missing", *tmp_path.iterdir():
         assert read_stamp(path) is None
         assert not is_unedited(path)

@@ -25,6 +25,7 @@ from emdm.learn.collection import Collection, find_material
 from emdm.learn.raw_truth import raw_patches, whole_truth
 from emdm.quality.metrics import cpsnr, srgb_decode, srgb_encode
 from tests.synthetic import expose, sample, write_dng
+from tests.systems import posix_only
 
 
 def train(*arguments):
@@ -127,6 +128,7 @@ def test_it_says_when_nothing_was_gained(tmp_path):
     )
 
 
+@posix_only
 def test_ctrl_c_keeps_the_best_model_so_far(raws, tmp_path):
     command = [sys.executable, "-m", "emdm", "train", raws, "--from", "default", "-o", tmp_path / "m.npz"]
     heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs ignore Ctrl-C

@@ -33,6 +33,10 @@ if TYPE_CHECKING:
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)  # EXIF's, for each of LibRaw's flips
 _TURNS = {90: 6, 180: 3, 270: 8}  # some makers' flips are left in degrees
 _LENS_MAKE = 42035
+_OTHER_LIBRAW = (
+    "this LibRaw is not the one that emdm knows, so the black level, the white balance or the crop may be wrong;"
+    " install emdm anew, which picks a rawpy that fits"
+)
 _INTERPOLATED_SPACE = COLOR_SPACES["rec2020"]
 
 
@@ -57,6 +61,8 @@ def open_raw(file: BinaryIO, path: str, **known: Any) -> Opened:
     metadata = _framed(Metadata(path, "raw", (0, 0), *_layout(header, sizes), **known), sizes, header)
     metadata = metadata.with_exif(exif.merged(containers.find_exif(file), _exif(header, containers.kind(file))))
     metadata = with_makers_data(_colored(metadata, header), file)
+    if not header.is_whole:
+        metadata = replace(metadata, warnings=(*metadata.warnings, _OTHER_LIBRAW))
 
     def decode() -> Capture:
         if refusal:

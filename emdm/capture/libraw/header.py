@@ -39,6 +39,7 @@ class Header:
     zero_is_bad: bool  # the camera marks its dead sites with 0
     black_pattern: NDArray  # what some sites' black has over the least, from the first visible site
     is_phase_one: bool  # black and the factory's calibration are still to be applied
+    is_whole: bool  # False under a LibRaw whose structures are not the known ones
 
 
 def read(path: str) -> Header:
@@ -72,6 +73,7 @@ def read(path: str) -> Header:
             inset=None if _UNSTATED in start.inset[:] else tuple(start.inset),
             zero_is_bad=bool(inner.zero_is_bad) if inner else identity.usual_make == b"Panasonic",
             black_pattern=_black_pattern(inner, identity.filters) if inner else np.zeros((1, 1)),
+            is_whole=inner is not None,
             is_phase_one=api.libraw_unpack_function_name(handle).startswith(b"phase_one_load_raw"),
         )
 

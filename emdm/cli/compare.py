@@ -84,7 +84,9 @@ def command(
     """
     if Path(output).suffix.lower() != ".png":
         raise UsageError("a sheet is written as PNG; end the name in .png", output)
-    check_writable(output, [source])
+    if preview and flags["rotate"]:
+        raise UsageError("the camera's preview is not rotated; leave out --preview or --rotate")
+    check_writable(output, [source, *filter(None, [flags["look_from"]])])
 
     from emdm.config.assets import resolved
     from emdm.config.recipe import Recipe

@@ -47,8 +47,8 @@ class Lender:
 
 def lender(path: str, settings: Settings, frames: FrameReader) -> Lender:
     """What that file gets under these settings. It is measured, and never rendered."""
-    look = "camera" if settings.look == "camera" else "none"  # any other is the same for every picture anyway
-    settings = replace(settings, look=look, model="default", denoise=0.0, sharpen=0.0, aberration="none")
+    name = "camera" if settings.look == "camera" else "none"  # any other is the same for every picture anyway
+    settings = replace(settings, look=name, model="default", denoise=0.0, sharpen=0.0, aberration="none")
     key = path, version(path), settings, frames.overrides
     if found := _last.get(key):
         return found
@@ -56,8 +56,9 @@ def lender(path: str, settings: Settings, frames: FrameReader) -> Lender:
         made = photograph(frames.decode(path, frames.overrides), settings, 16)
     except EmdmError as error:
         raise InputError(f"--look-from {path} cannot be used: {error.cause}") from None
-    said = [type(note)(f"{path}: {note}") for note in (made.look.notes if made.look else ())]
-    notes = f"the white balance{' and the look are' if made.look else ' is'} from {path}", *said
+    look = made.toning.look if made.toning else None
+    said = [type(note)(f"{path}: {note}") for note in (look.notes if look else ())]
+    notes = f"the white balance{' and the look are' if look else ' is'} from {path}", *said
     _last.clear()
-    _last[key] = found = Lender(made.source, made.camera.levels.balance, made.look, notes)
+    _last[key] = found = Lender(made.source, made.camera.levels.balance, look, notes)
     return found

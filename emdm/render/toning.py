@@ -31,8 +31,12 @@ class Toning:
     matrix: NDArray  # with the exposure
     display: Display | None  # None if the matrix is all there is to do
     hdr_stops: float
-    curved: bool  # by a look
+    look: Look | None
     notes: Notes
+
+    @property
+    def curved(self) -> bool:
+        return self.look is not None
 
     def local(self, rgb: Image) -> Image:
         """The local gains. They come before any resampling, so that a small picture has the tones of a large one."""
@@ -87,9 +91,10 @@ def measure(
         from emdm.render.local.corrections import correcting_grid
 
         corrections = settings.lift_shadows, settings.lower_highlights, settings.contrast
-        grid = correcting_grid(scene, levels.crop, gray / exposure, blown, white / exposure, *corrections)
-        grids, more = (*grids, grid), max(grid.least(white / exposure) * exposure / white, 1)
-        shaped, white = more * shaped, more * white
+        grid = correcting_grid(scene, levels.crop, gray / exposure, blown, min(end, white) / exposure, *corrections)
+        grids = *grids, grid
+        # The shoulder follows: lowered highlights need less of it, and so get their contrast back.
+        shaped, white = (max(exposure * grid.least(level / exposure), min(end, level)) for level in (shaped, white))
 
     matrix, display = exposure * output.matrix, None
     if look or settings.saturation != 1 or settings.hdr:
@@ -98,7 +103,7 @@ def measure(
         grade = look.grade.apply if look and look.grade else None
         to_output, one_channel = steps.from_srgb(levels.metadata, output.space), levels.metadata.layout == "monochrome"
         display = steps.Display(style, grade, settings.saturation, to_output, one_channel)
-    return Toning(output, vignetting, grids, matrix, display, settings.hdr, look is not None, notes + output.notes)
+    return Toning(output, vignetting, grids, matrix, display, settings.hdr, look, notes + output.notes)
 
 
 def _scene(levels: Levels, grids: tuple[GainGrid, ...], vignetting: Gain | None) -> tuple[NDArray, float]:

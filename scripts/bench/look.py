@@ -14,7 +14,9 @@ from emdm.errors import EmdmError
 from emdm.preview import camera_picture
 
 SIZE = 48, 32
-LOOKS = "none", "standard", "camera"
+# A preview whose lens is uncorrected shows each thing at another place, so the preset is also run without that step.
+COLUMNS = [f"--look {look} --lens none" for look in ("none", "standard", "camera")]
+COLUMNS += ["--preset photo --lens none", "--preset photo"]
 
 
 def camera_look(scratch: Path, data: Path) -> None:
@@ -28,9 +30,9 @@ def camera_look(scratch: Path, data: Path) -> None:
         if shown is None:
             continue
         row: list[object] = [file.name]
-        for look in LOOKS:
-            ours = scratch / f"{file.stem}-{look}.tif"
-            run([*EMDM, "convert", file, "-o", ours, "--bits", "8", "--lens", "none", "--look", look])
+        for number, flags in enumerate(COLUMNS):
+            ours = scratch / f"{file.stem}-{number}.tif"
+            run([*EMDM, "convert", file, "-o", ours, "--bits", "8", *flags.split()])
             row.append(distance(ours, shown))
         if RAWTHERAPEE:
             try:
@@ -39,7 +41,7 @@ def camera_look(scratch: Path, data: Path) -> None:
             except SystemExit:
                 row.append("cannot read it")
         rows.append(row)
-    head = ["", *(f"--look {look}" for look in LOOKS), *["RawTherapee's default"] * bool(RAWTHERAPEE)]
+    head = ["", *COLUMNS, *["RawTherapee's default"] * bool(RAWTHERAPEE)]
     table(f"Median ΔE76 from the camera's preview, both shrunk to {SIZE[0]}×{SIZE[1]}", head, rows)
 
 

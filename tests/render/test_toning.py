@@ -60,6 +60,18 @@ def test_lowered_highlights_gain_texture_and_leave_the_room(lightness):
     assert np.abs(lowered - plain)[INSIDE].max() < 0.1
 
 
+def test_lowered_highlights_need_less_of_a_long_shoulder_and_so_get_their_contrast_back(lightness):
+    clouds = np.where(COLUMNS < 180, 0.006, 0.25)[..., None] * TEXTURE[..., None]
+    plain, lowered = (lightness(clouds, look="standard", exposure=2.5, lower_highlights=stops) for stops in (0, 3))
+    assert lowered[OUTSIDE].std() > 1.3 * plain[OUTSIDE].std()
+
+
+def test_the_midtones_keep_their_contrast(lightness):
+    steps = np.where(COLUMNS < 180, 0.07, 0.14)[..., None] * np.ones(3)
+    plain, both = (lightness(steps, look="standard", lift_shadows=x, lower_highlights=x)[100, [9, 290]] for x in (0, 2))
+    assert np.diff(both) > 0.8 * np.diff(plain)
+
+
 @pytest.mark.parametrize("option", ["lift_shadows", "lower_highlights"])
 def test_an_edge_gets_no_halo(lightness, option):
     result = lightness(ROOM, look="standard", **{option: 2})

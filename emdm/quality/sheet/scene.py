@@ -13,7 +13,7 @@ from emdm.cfa import Pattern
 from emdm.demosaicing.contract import Solver
 from emdm.demosaicing.step import Demosaic
 from emdm.errors import InputError
-from emdm.graph import Image, Kind, Step, Tile, Window
+from emdm.graph import Kind, Step, Tile, Window
 from emdm.graph.orientation import oriented
 from emdm.pipeline.picture import rendering
 from emdm.quality.methods import Method
@@ -94,12 +94,14 @@ class Scene:
         channels = self.pattern.shifted(rows.start, columns.start).channels()
         weights = np.equal.outer(channels, range(3)) / np.bincount(channels.ravel())
         camera, lines = self._made.camera, []
-        for top in range(rows.start, rows.stop - period + 1, step):
+        for top in (tops := range(rows.start, rows.stop - period + 1, step)):
             (band,) = camera.samples.read(Window(slice(top, top + period), columns))
             squares = band[:, : band.shape[1] // period * period].reshape(period, -1, period)[:, :: step // period]
             lines.append(np.einsum("ynx,yxc->cn", np.minimum(squares, camera.levels.clip.min()), weights))
-        small = self._made.display(Image.of(np.stack(lines, axis=1).astype(np.float32), Kind.CAMERA_RGB))
-        return np.moveaxis(oriented(small.read(), self._made.framing.orientation), 0, 2)
+        assert self._made.toning
+        lefts = columns.start + step * np.arange(lines[0].shape[1])
+        small = self._made.toning.rendered(np.stack(lines, axis=1), np.array(tops), lefts)
+        return np.moveaxis(oriented(small, self._made.framing.orientation), 0, 2)
 
 
 @dataclass(frozen=True)

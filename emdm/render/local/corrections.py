@@ -12,9 +12,9 @@ from emdm.graph import Window
 from emdm.preview.miniature import places
 from emdm.render.local.grid import APART, LEVELS, STOPS, GainGrid, blurred, splatted
 
-_SCALES = 0.015, 0.04, 0.1  # of the longer side
-_DETAIL = 1.0  # stops. What differs much more from its surroundings is an edge
-_SHADOWS, _HIGHLIGHTS = 0.3, 0.3  # where each begins, in stops above middle grey
+_SCALES = 0.025, 0.06, 0.15  # of the longer side
+_DETAIL = 1.6  # stops. What differs much more from its surroundings is an edge
+_SHADOWS, _HIGHLIGHTS = -0.4, 0.9  # where each begins, in stops above middle grey. The midtones are left alone
 _FADE = 1.5  # the stops below clipping over which highlights return to white
 _TOE = 2.0**-6  # of middle grey. Contrast ends there, or it would magnify the noise round black
 
@@ -22,7 +22,7 @@ _TOE = 2.0**-6  # of middle grey. Contrast ends there, or it would magnify the n
 def correcting_grid(
     scene: NDArray, crop: Window, gray: float, blown: float, white: float, lift: float, lower: float, contrast: float
 ) -> GainGrid:
-    """`scene` is a miniature of the crop. The levels are its middle grey, where it clips, and what shows as white."""
+    """`scene` is a miniature of the crop. The levels are middle grey, where it clips, and the least that is white."""
     above = STOPS - np.log2(gray)
     moved = _eased(_SHADOWS - above, lift) - _eased(above - _HIGHLIGHTS, lower)
     stops = moved[None, None]
@@ -38,4 +38,4 @@ def correcting_grid(
 
 def _eased(beyond: NDArray, most: float) -> NDArray:
     """It begins gently where `beyond` passes 0, and levels off at `most`. Its slope stays well below 1."""
-    return most * np.tanh(np.logaddexp(0, 3 * beyond) / 3 / (most + 1.6))
+    return most * np.tanh(np.logaddexp(0, 4 * beyond) / 4 / (0.8 * most + 1.25))

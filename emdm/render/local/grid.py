@@ -23,6 +23,7 @@ APART = (STOPS[:, None] - STOPS).astype(np.float32)
 
 _CELLS = 48  # along the longer side
 _BRIGHTNESS = 0.25, 0.6, 0.15  # near the luminance of any camera's white-balanced colours
+_MOST_STOPS = 32
 _FLATTEST = 0.2  # of its contrast, which any detail keeps
 
 
@@ -40,7 +41,11 @@ class GainGrid(Step):
         """From stops (rows, columns, levels) whose cells cover that crop. They are kept from reversing any gradient."""
         stops = np.maximum.accumulate(stops + (1 - _FLATTEST) * STOPS, axis=2) - (1 - _FLATTEST) * STOPS
         first = [line[0] for line in centers(crop, stops.shape[:2])]
-        return cls(np.exp2(stops.round(4)).astype(np.float32), np.array(first), np.divide(crop.shape, stops.shape[:2]))
+        return cls(
+            np.exp2(stops.clip(-_MOST_STOPS, _MOST_STOPS).round(4)).astype(np.float32),
+            np.array(first),
+            np.divide(crop.shape, stops.shape[:2]),
+        )
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         self._multiply(tile.planes, *(np.arange(part.start, part.stop) for part in window))

@@ -21,7 +21,7 @@ from emdm.simd.scratch import empty
 
 _BAND = 1 << 15  # pixels, which stay in the cache from one kernel to the next
 _VECTORS = 256  # pixels. A loop over a multiple of this has no scalar remainder, which would round differently
-_CAMERA_KNEE = 0.85  # of the display's light. A camera's own curve is left alone for longer than the standard one
+_CAMERA_KNEE = 0.9  # of the display's light. A camera's own curve is left alone for longer than the standard one
 
 
 class Range(NamedTuple):

@@ -9,8 +9,8 @@ KNEE = 0.65  # of the display's light
 _MOST_HEADROOM = 64.0  # times the curve's own white
 _WIDEST = 2.8  # the most of the scene's light, as a ratio, that `with_shoulder` squeezes
 _EARLY = 0.97  # a curve comes to white a node early, so that white is exactly 1
-_LEAST_SLOPE = 7.5 / 116  # of the cube root of light, for each stop: the 7.5 L* that keep a cloud's shape
-_BEND = 0.7  # stops
+_LEAST_SLOPE = 8 / 116  # of the cube root of light, for each stop: the 8 L* that keep a cloud's shape
+_BEND = 0.6  # stops
 _HDR_KNEE, _STEEPEST = 0.35, 1.5  # of the display's light; the mean contrast above that
 
 
@@ -25,7 +25,7 @@ def with_room(curve: NDArray, white: float) -> NDArray:
     if white < 1.01 * end:
         return curve
     lightness, left = np.cbrt(curve), np.log2(_EARLY * white) - STOPS
-    roomy = (lightness[-1] - lightness >= _LEAST_SLOPE * left) & (left > 2 * _BEND) & (curve <= KNEE * curve[-1])
+    roomy = (lightness[-1] - lightness >= _LEAST_SLOPE * left) & (left > 2.5 * _BEND) & (curve <= KNEE * curve[-1])
     knee = np.flatnonzero(roomy | (curve <= 0.18 * curve[-1])).max(initial=1)
     slope = (lightness[knee] - lightness[knee - 1]) / (STOPS[knee] - STOPS[knee - 1])
     above = (STOPS - STOPS[knee]).clip(0, left[knee])
@@ -35,7 +35,7 @@ def with_room(curve: NDArray, white: float) -> NDArray:
     even = (rise - slope * bent[-1]) / (above[-1] - bent[-1])
     long = (np.minimum(lightness, lightness[knee]) + slope * bent + even * (above - bent)) ** 3
     short = with_shoulder(curve, white)
-    return short + min(np.log2(white / end) / 2, 1) * (long - short)
+    return short + min(np.log2(white / end) / 2, 0.88) * (long - short)  # the rest lands softly on white
 
 
 def with_shoulder(curve: NDArray, white: float, knee: float = KNEE) -> NDArray:

@@ -15,7 +15,8 @@ _FIRST_BITS = int(np.float32(2.0**-22).view(np.int32))
 LIGHT = (_FIRST_BITS + (np.arange(_NODES, dtype=np.int32) << _FRACTION_BITS)).view(np.float32).astype(float)
 STOPS = np.log2(LIGHT)
 
-_SPILL, _ONSET = np.float32(0.11), np.float32(0.15)  # the share of lost light that spills, once so much is lost
+# The share of its lost light that the highest channel spills, and the middle one; once so much is lost.
+_SPILL, _SECOND_SPILL, _ONSET = map(np.float32, (0.1, 0.5, 0.15))
 _PURE = np.float32(0.25)  # of the highest channel. A bright colour whose lowest is less is twisted less
 _FLARE = np.float32(0.01)  # of the highest channel. It keeps roots off 0, where they would magnify noise
 _ZERO, _HALF, _ONE, _NEARLY, _TINY = map(np.float32, (0, 0.5, 1, 1e-5, 1e-12))
@@ -70,12 +71,14 @@ def apply_curve(rgb: Floats, curve: NDArray, twist: float, headroom: float) -> F
     This is the DNG SDK's RGB tone. The highest and the lowest channel take their values on the curve. The middle one
     keeps its place between them, and so the hue stays. A camera curves that one too: `twist` is the share of that hue
     twist, which ends before highlights would turn yellow or cyan. Some of the light that the shoulder takes from the
-    highest channel spills into the others, as it does in film, so that a pure colour too goes on growing lighter.
-    A shoulder that gained `headroom` would turn a pale sky grey, so pale colours get back what it took.
+    brighter channels spills into the others, as it does in film, so that a pure colour too goes on growing lighter.
+    A shoulder that gained `headroom` would turn a pale sky grey, so pale colours get back what it took; under a long
+    one, all colours do.
     """
     curved = np.empty_like(rgb)
     _look_up(rgb.view(np.int32).reshape(-1), curve.astype(np.float32), curved.reshape(-1))
-    _combine(rgb, curved, *map(np.float32, (twist, reaching(curve, 0.5), min(max(headroom, 0), 1))))
+    restored, held = np.interp(headroom, (0, 1), (0, 1)), np.interp(headroom, (1.5, 3.5), (0, 0.8))
+    _combine(rgb, curved, *map(np.float32, (twist, reaching(curve, 0.5), restored, held)))
     return curved[:2]
 
 
@@ -90,7 +93,9 @@ def _look_up(bits: NDArray[np.int32], curve: Floats, out: Floats) -> None:
 
 
 @jit
-def _combine(rgb: Floats, curved: Floats, twist: np.float32, knee: np.float32, restored: np.float32) -> None:
+def _combine(
+    rgb: Floats, curved: Floats, twist: np.float32, knee: np.float32, restored: np.float32, held: np.float32
+) -> None:
     """The first two rows of `curved` become the level of the white to fade to, and the share of colour to keep."""
     for n in range(rgb.shape[1]):
         red, green, blue = rgb[0, n], rgb[1, n], rgb[2, n]
@@ -106,10 +111,18 @@ def _combine(rgb: Floats, curved: Floats, twist: np.float32, knee: np.float32, r
         rgb[0, n] = _towards(_between(red, ends), top - stretch * (top - own_red) + gain * min(red, _ZERO), share)
         rgb[1, n] = _towards(_between(green, ends), top - stretch * (top - own_green) + gain * min(green, _ZERO), share)
         rgb[2, n] = _towards(_between(blue, ends), top - stretch * (top - own_blue) + gain * min(blue, _ZERO), share)
-        lost = max(_HALF * max(high / knee, _ONE) - max(top, _HALF), _ZERO)
-        spill = _SPILL * lost * lost / (lost + _ONSET)
+        middle, own_middle = red + green + blue - high - low, own_red + own_green + own_blue - top - bottom
+        spill = _SPILL * _lost(high, top, knee) + _SECOND_SPILL * (_ONE - held) * _lost(middle, own_middle, knee)
+        kept += held * (_ONE - kept) * (_ONE - top * top)
         kept *= (_ONE + restored * max(bottom + bottom - _ONE, _ZERO)) / (_ONE + spill * (_ONE + _HALF * spill))
         curved[0, n], curved[1, n] = top, min(kept, _ONE)
+
+
+@jit
+def _lost(light: np.float32, shown: np.float32, knee: np.float32) -> np.float32:
+    """What the shoulder takes from a channel, against a straight line through the knee."""
+    lost = max(_HALF * max(light / knee, _ONE) - max(shown, _HALF), _ZERO)
+    return lost * lost / (lost + _ONSET)
 
 
 @jit

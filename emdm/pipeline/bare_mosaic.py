@@ -1,7 +1,5 @@
 """Samples with no colour data, demosaiced in their own units: no matrix, no look and no curve."""
 
-from functools import partial
-
 import numpy as np
 
 from emdm import optics, render, sensor
@@ -30,9 +28,9 @@ def bare_mosaic(capture: Capture, settings: Settings, bits: int) -> Rendering:
     rgb = corrected(camera.rgb, camera, correction, framing, settings)
 
     units = _own_units(capture, exposure, bits)
-    encode = partial(render.curve.encode, curve=LINEAR, bits=bits, matrix=units.value * np.eye(3))
-    picture = upright(encode(rgb), framing.orientation).noted(*units.notes)
-    return Rendering(picture, capture.metadata, camera, framing, correction, encode)
+    encoded = render.curve.encode(rgb, LINEAR, bits, units.value * np.eye(3))
+    picture = upright(encoded, framing.orientation).noted(*units.notes)
+    return Rendering(picture, capture.metadata, camera, framing, correction)
 
 
 def own_bits(capture: Capture) -> int:

@@ -1,7 +1,5 @@
 """A picture for a RAW editor: linear camera colours, with neither white balance nor look."""
 
-from functools import partial
-
 import numpy as np
 
 from emdm import optics, render, sensor
@@ -38,7 +36,7 @@ def linear_dng(capture: Capture, settings: Settings, bits: int) -> Rendering:
 
     headroom = 0 if bits == 32 else headroom  # floats have room above white as they are
     unbalanced = exposure * np.eye(3) / levels.balance / 2.0**headroom
-    encode = partial(render.curve.encode, curve=LINEAR, bits=bits, matrix=unbalanced)
     source = optics.lens.passed_on(lens, framing.crop, bool(framing.angle))
-    picture = upright(encode(rgb), framing.orientation).noted(*fitted, *source.notes)
-    return Rendering(picture, source.value, camera, framing, correction, encode, headroom=headroom)
+    encoded = render.curve.encode(rgb, LINEAR, bits, unbalanced)
+    picture = upright(encoded, framing.orientation).noted(*fitted, *source.notes)
+    return Rendering(picture, source.value, camera, framing, correction, headroom=headroom)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 from emdm import optics, render, sensor
@@ -38,8 +37,7 @@ def photograph(capture: Capture, settings: Settings, bits: int, look: Look | Non
     correction = optics.lens.measure(lens, aligned=camera.aberration is not None)
     rgb = corrected(camera.rgb.noted(*lens.left_out), camera, correction, framing, settings, toning.local)
 
-    display = partial(toning.encoded, bits=bits)
-    picture = upright(display(rgb), framing.orientation).noted(*fitted, *toning.notes)
+    picture = upright(toning.encoded(rgb, bits), framing.orientation).noted(*fitted, *toning.notes)
     hdr = upright(toning.hdr(rgb), framing.orientation) if settings.hdr and bits != 32 else None
     source, space, curve = capture.metadata, output.space, output.curve
-    return Rendering(picture, source, camera, framing, correction, display, space, curve, hdr=hdr, look=look)
+    return Rendering(picture, source, camera, framing, correction, space, curve, hdr=hdr, toning=toning)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -14,7 +13,7 @@ from emdm.pipeline.stages import Demosaiced
 from emdm.render.framing import Framing
 
 if TYPE_CHECKING:
-    from emdm.render.look import Look
+    from emdm.render.toning import Toning
 
 
 @dataclass(frozen=True)
@@ -25,10 +24,9 @@ class Rendering:
     camera: Demosaiced
     framing: Framing
     lens: Correction
-    display: Callable[[Image], Image]  # from camera RGB to encoded pixels
     # As in `Picture`.
     space: ColorSpace | None = None
     curve: Curve = LINEAR
     headroom: float = 0.0
     hdr: Image | None = None
-    look: Look | None = None  # for `--look-from`
+    toning: Toning | None = None  # of a photograph

@@ -45,7 +45,7 @@ def test_a_step_that_does_nothing_changes_nothing_at_any_place(dng, tmp_path, mo
 def test_an_operation_refuses_the_wrong_kind_of_image(dng):
     made = staged(capture := dng(expose(SCENE)))
     with pytest.raises(TypeError, match="takes camera RGB, not encoded pixels"):
-        made.display(made.image)  # the matrix, twice
+        made.toning.encoded(made.image, 16)  # the matrix, twice
     with pytest.raises(TypeError, match="takes output RGB, not camera RGB"):
         render.curve.encode(made.camera.rgb, LINEAR, 16)  # or not at all
     with pytest.raises(TypeError, match="takes camera RGB, not linear samples"):

@@ -7,9 +7,9 @@ from emdm.errors import EmdmError
 from emdm.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from emdm.api import convert, demosaic, load_model, read
+    from emdm.api import convert, demosaic, load_model, merge, read
 
-__all__ = ["EmdmError", "convert", "demosaic", "load_model", "read"]
+__all__ = ["EmdmError", "convert", "demosaic", "load_model", "merge", "read"]
 
 
 def __getattr__(name: str) -> Any:

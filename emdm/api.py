@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -76,6 +76,17 @@ def convert(source: PathLike, target: PathLike | None = None, **options: Any) ->
     from emdm.batch import convert_one
 
     return convert_one(source, target, **options)
+
+
+def merge(sources: Iterable[PathLike] | PathLike, target: PathLike | None = None, **options: Any) -> Any:
+    """Merge a burst, a bracket or the frames of a pixel shift as `emdm merge` does, and return the output's path.
+
+    `sources` are files or folders. `target` and the options are those of `convert`, with `reference` and `group`.
+    With `group="auto"` or a number, the result is a list of paths. A frame that is left out is logged as a warning.
+    """
+    from emdm.batch import merge_all
+
+    return merge_all(sources, target, **options)
 
 
 def read(path: PathLike, **overrides: Any) -> Capture:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from emdm.batch.digests import RecipeDigests, SettingsDigests, Source
 from emdm.batch.stamps import own_stamp
@@ -47,6 +47,14 @@ def entry_of(path: Path) -> Path:
     return real_path(path.parent) / path.name
 
 
+class FrameUse(NamedTuple):
+    """What a merged picture has of one frame. The numbers are None until they are measured."""
+
+    input: str
+    exposure: float | None = None  # stops over the reference
+    used: float | None = None  # the share of the picture that it counts in
+
+
 @dataclass
 class Report:
     """What became of one input."""
@@ -61,6 +69,7 @@ class Report:
     error: EmdmError | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    frames: tuple[FrameUse, ...] = ()  # under `emdm merge`
 
     @classmethod
     def on(cls, source: Input) -> Report:

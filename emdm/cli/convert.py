@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from emdm.cli.options import OWNS_PROCESS, PATH, convert_options, given, on_terminal
-from emdm.config.options import GROUPS, OPTIONS
+from emdm.config.options import GROUPS, MERGING, OPTIONS
 
 
 class Grouped(click.Command):
@@ -19,13 +19,14 @@ class Grouped(click.Command):
         groups = {title: [option.name for option in group] for title, group in GROUPS.items()}
         groups["The run"].append("help")
         for title, names in groups.items():
-            with formatter.section(title):
-                formatter.write_dl([row for name in names if (row := rows[name])], col_max=24)
+            if shown := [row for name in names if (row := rows.get(name))]:
+                with formatter.section(title):
+                    formatter.write_dl(shown, col_max=24)
 
 
 @click.command("convert", cls=Grouped)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, type=PATH)
-@convert_options(OPTIONS)
+@convert_options([name for name in OPTIONS if name not in MERGING])
 def command(inputs: tuple[str, ...], **flags: Any) -> None:
     """Turn RAW files, mosaics or folders of them into pictures. The input - is standard input.
 
@@ -36,6 +37,10 @@ def command(inputs: tuple[str, ...], **flags: Any) -> None:
       emdm convert -r originals -o pictures -f jpeg --preset photo
       emdm convert photo.NEF -o photo.tif
     """
+    run(inputs, flags)
+
+
+def run(inputs: tuple[str, ...], flags: dict[str, Any], merging: bool = False) -> None:
     from emdm.batch.decoder import SpawnedDecoder
     from emdm.batch.plan import planned
     from emdm.batch.run.local import run_here
@@ -47,7 +52,7 @@ def command(inputs: tuple[str, ...], **flags: Any) -> None:
     policy = Policy.load(given(flags))
     if not (inputs or policy.get("files-from")):
         raise click.UsageError("Missing argument 'INPUT...'.")
-    with planned(inputs, policy, decoder) as plan:
+    with planned(inputs, policy, decoder, merging) as plan:
         plan.clear_leftovers()
         with closing(Reporter(policy, plan.jobs)) as reporter:
             for report in plan.settled:
@@ -59,7 +64,7 @@ def command(inputs: tuple[str, ...], **flags: Any) -> None:
                 plan.clear_leftovers()  # of workers that died on the way
             else:
                 watched = on_terminal() and not policy.get("quiet")
-                reports = run_here(plan.jobs, decoder, watched)
+                reports = run_here(plan.jobs, decoder, watched, reporter.advance)
                 owned = click.get_current_context().obj is OWNS_PROCESS
                 reporter.follow(with_flat_memory(reports) if owned and len(plan.jobs) > 1 else reports)
     reporter.sum_up()

@@ -13,13 +13,13 @@ from emdm.cli.options import complain, on_terminal, print_json
 from emdm.config.policy import Policy
 from emdm.errors import printable
 
-_BAR = "{percentage:3.0f}% |{bar}| {n}/{total} files, {remaining} left"
+_BAR = "{percentage:3.0f}% |{bar}| {n:.0f}/{total} files, {remaining} left"
 
 
 class Reporter:
     def __init__(self, policy: Policy, jobs: Sequence[Job]) -> None:
         self._plain = {
-            job.report.input for job in jobs if job.recipe.encoding.format == "jpeg" and not job.recipe.look_chosen
+            job.report.output for job in jobs if job.recipe.encoding.format == "jpeg" and not job.recipe.look_chosen
         }
         self._flat = False  # whether one of those was written
         self.counts: Counter[str] = Counter()
@@ -36,14 +36,19 @@ class Reporter:
 
     def follow(self, reports: Iterable[Report]) -> None:
         """Tell of each job as it ends. Only these move the bar, so that skipped files do not spoil the time left."""
-        for report in reports:
+        for done, report in enumerate(reports, 1):
             self.tell(report)
             if self._bar is not None:
-                self._bar.update()
+                self._bar.update(max(done - self._bar.n, 0))
+
+    def advance(self, share: float) -> None:
+        """By a part of a long job."""
+        if self._bar is not None:
+            self._bar.update(share)
 
     def tell(self, report: Report) -> None:
         self.counts[str(report.status)] += 1
-        self._flat |= report.status == "converted" and report.input in self._plain
+        self._flat |= report.status == "converted" and report.output in self._plain
         lines = self._remarks(report)
         result = self._json or (report.status == "would-convert" and not self._quiet)
         if not (lines or result):
@@ -90,4 +95,4 @@ def _record(report: Report) -> dict[str, Any]:
         "model": report.model,
         "seconds": round(report.seconds, 3),
         "error": report.error and str(report.error),
-    }
+    } | ({"frames": [frame._asdict() for frame in report.frames]} if report.frames else {})

@@ -9,6 +9,7 @@ from pathlib import Path
 from emdm.batch.decoder import Decoder
 from emdm.batch.digests import NOTHING, RecipeDigests, Source, origin_digest, time_digest
 from emdm.batch.job import STANDARD_OUTPUT, Input, Job, Report, entry_of
+from emdm.batch.plan.groups import grouped
 from emdm.batch.plan.inputs import find_inputs, is_excluded
 from emdm.batch.plan.naming import Wish, assign_names, stem_of
 from emdm.batch.plan.streams import spooled
@@ -37,10 +38,10 @@ class Plan:
 
 
 @contextmanager
-def planned(arguments: Sequence[str], policy: Policy, decoder: Decoder) -> Iterator[Plan]:
+def planned(arguments: Sequence[str], policy: Policy, decoder: Decoder, merging: bool = False) -> Iterator[Plan]:
     """The plan, which holds until the block ends."""
     names = input_names(arguments, policy)
-    file = output_file(names, policy)
+    file = output_file(names, policy, merging and policy.get("group") in (None, "all"))
     if file and (kind := format_of(file)):
         if policy.flags.get("format", kind.name) != kind.name:
             raise UsageError(f"its extension says {kind.name} but --format says {policy.flags['format']}", file)
@@ -48,6 +49,8 @@ def planned(arguments: Sequence[str], policy: Policy, decoder: Decoder) -> Itera
     policy.recipe()  # bad usage ends the run here, with standard input unread
     with spooled(names) as spool:
         jobs = _jobs(find_inputs(names, policy, spool), policy, spool, decoder)
+        if merging:
+            jobs = grouped(jobs, policy, decoder, partial(_usual_output, decoder))
         if file:
             _name_file(jobs, file)
         else:
@@ -103,6 +106,11 @@ def _wanted(source: Input, job: Job) -> Path:
     if recipe.name:
         return folder / recipe.name.fill(stem, subfolder, facts.taken, facts.camera, facts.iso)
     return Path(folder, subfolder if recipe.output else "", stem if stem.strip(".") else "_")
+
+
+def _usual_output(decoder: Decoder, source: Input, job: Job) -> Path:
+    _learn([job], decoder)
+    return Path(f"{_wanted(source, job)}{FORMATS[job.recipe.encoding.format].extension}")
 
 
 def _time_digest(job: Job, decoder: Decoder) -> bytes:

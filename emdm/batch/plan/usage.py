@@ -28,12 +28,12 @@ def input_names(arguments: Sequence[str], policy: Policy) -> list[str]:
     return [*arguments, *(read_list(listing) if listing else [])]
 
 
-def output_file(names: Sequence[str], policy: Policy) -> str | None:
+def output_file(names: Sequence[str], policy: Policy, one_picture: bool) -> str | None:
     """The value of -o if it means one file or stream, and not a folder."""
     output: str | None = policy.flags.get("output")
     if output is None or (output != STANDARD_OUTPUT and (output.endswith(("/", os.sep)) or is_folder(output))):
         return None
-    path, single = Path(output), len(names) == 1 and not is_folder(names[0])
+    path, single = Path(output), one_picture or (len(names) == 1 and not is_folder(names[0]))
     stream = output == STANDARD_OUTPUT or is_stream(path)
     if not (stream or format_of(path) or os.path.lexists(output) or (single and path.suffix[1:2].isalpha())):
         return None

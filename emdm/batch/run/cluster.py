@@ -15,10 +15,11 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from emdm.batch.bursts import Sources
 from emdm.batch.decoder import SpawnedDecoder
 from emdm.batch.digests import Source
 from emdm.batch.job import Job, Report
-from emdm.batch.run.conversion import Conversion
+from emdm.batch.run.conversion import conversion_of
 from emdm.errors import EmdmError, UsageError, import_extra
 from emdm.system.originals import Originals
 
@@ -101,12 +102,15 @@ def _report_of(future: Any, sent: Report) -> Report:
 
 def _for_worker(job: Job) -> Job:
     """A worker has another working folder, and as many threads of its own as it has cores."""
-    source = job.source.path.absolute()
+    source = Source(job.source.path.absolute())
+    if isinstance(job.source, Sources):
+        members = tuple(replace(x, source=Source(x.source.path.absolute())) for x in job.source.members)
+        source = Sources(source.path, members, job.source.chosen)
     return replace(
         job,
-        report=replace(job.report, file=str(source)),
+        report=replace(job.report, file=str(source.path)),
         recipe=replace(job.recipe, jobs=job.recipe.jobs or 1),
-        source=Source(source),
+        source=source,
         originals=Originals(),
         target=str(Path(job.target).absolute()),
     )
@@ -115,4 +119,4 @@ def _for_worker(job: Job) -> Job:
 def _convert(job: Job, originals: Originals) -> Report:
     if not hasattr(_worker_thread, "decoder"):
         _worker_thread.decoder = SpawnedDecoder()
-    return Conversion(replace(job, originals=originals)).run(_worker_thread.decoder)
+    return conversion_of(replace(job, originals=originals)).run(_worker_thread.decoder)

@@ -6,11 +6,12 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import BinaryIO
 
 from emdm import export
+from emdm.batch.bursts import Sources
 from emdm.batch.decoder import Decoder
 from emdm.batch.digests import Ingredients, time_digest
 from emdm.batch.job import STANDARD_OUTPUT, Job, Report
@@ -24,17 +25,25 @@ from emdm.settings import Settings
 from emdm.system.atomic import atomic_write, explained
 
 
+def conversion_of(job: Job, advance: Callable[[float], object] = lambda share: None) -> Conversion:
+    if not isinstance(job.source, Sources):
+        return Conversion(job)
+    from emdm.batch.run.merging import Merging
+
+    return Merging(job, job.source, advance)
+
+
 class Conversion:
     """Each stage lets go of what it took over, so that no pixels outlive their use."""
 
-    _ingredients: Ingredients
+    _ingredients: list[Ingredients]
     _stamp: Stamp
-    _threads: int
     _picture: Picture | None = None
     _render: Callable[[int], None] | None = None
 
     def __init__(self, job: Job) -> None:
         self.job, self.report, self.recipe = job, job.report, job.recipe
+        self._states: dict[str, bytes] = {}  # of the files that were decoded
 
     def prepare(self, decoder: Decoder, meanwhile: Callable[[], object] | None = None) -> None:
         """Decode the file, and measure it."""
@@ -42,16 +51,15 @@ class Conversion:
         if self.report.status:
             return
         with self.report.recording():
-            capture = self._read(decoder, meanwhile)
+            capture, settings = self._read(decoder, meanwhile)
             from emdm import pipeline
-            from emdm.graph.threads import thread_count
             from emdm.sensor.frames import FrameReader
 
-            self._threads = thread_count(self.recipe.jobs)
             frames = FrameReader(self.recipe.overrides, partial(decoder.call, read))
-            picture, self._render = pipeline.begin(capture, self._settings_for(capture), frames)
-            self.report.model = picture.model if picture.model in (None, "libraw") else self.recipe.model.spelling
-            self._picture, self.report.notes, self.report.warnings = picture, picture.notes, picture.warnings
+            picture, self._render = pipeline.begin(capture, settings, frames)
+            self._picture, report = picture, self.report
+            report.model = report.facts.demosaicer(self.recipe.model.spelling) if report.facts else None
+            report.notes, report.warnings = report.notes + picture.notes, report.warnings + picture.warnings
 
     def render(self) -> None:
         render, self._render = self._render, None
@@ -66,8 +74,10 @@ class Conversion:
             with self.report.recording():
                 with self._opened() as file:
                     export.write(picture, file, self.recipe.encoding, str(self._stamp), jobs=self._threads)
-                    check_unchanged(self.report.file, self._stamp.state)
-                    self._ingredients.check_unchanged()
+                    for path, state in self._states.items():
+                        check_unchanged(path, state)
+                    for ingredients in self._ingredients:
+                        ingredients.check_unchanged()
                 self.report.status = "converted"
         return self.report
 
@@ -77,17 +87,23 @@ class Conversion:
             self.render()
         return self.write()
 
-    def _read(self, decoder: Decoder, meanwhile: Callable[[], object] | None) -> Capture:
-        self._ingredients = Ingredients(self.job.digests, self.job.source.path)
+    @cached_property
+    def _threads(self) -> int:
+        from emdm.graph.threads import thread_count
+
+        return thread_count(self.recipe.jobs)
+
+    def _read(self, decoder: Decoder, meanwhile: Callable[[], object] | None) -> tuple[Capture, Settings]:
+        self._ingredients = [ingredients := Ingredients(self.job.digests, self.job.source.path)]
         capture, state, content, samples = decoder.call(
             read_source, self.report.file, self.recipe.overrides, meanwhile=meanwhile
         )
-        file = capture.metadata
+        file, self._states[self.report.file] = capture.metadata, state
         self.report.facts = facts = Facts.of(file)
-        settings = self._ingredients.settings[file.pattern.family if file.pattern and file.layout == "mosaic" else None]
+        settings = ingredients.settings[file.pattern.family if file.pattern and file.layout == "mosaic" else None]
         self._stamp = Stamp(self.job.origin, state, content, settings, time_digest(facts.taken), samples)
         self.job.recognise(samples)
-        return capture
+        return capture, self._settings_for(capture)
 
     def _settings_for(self, capture: Capture) -> Settings:
         """A bare mosaic keeps its own depth, unless the format cannot hold that."""

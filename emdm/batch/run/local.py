@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from importlib import import_module
-from typing import TypeVar
 
 from emdm.batch.decoder import SpawnedDecoder
 from emdm.batch.job import Job, Report
-from emdm.batch.run.conversion import Conversion
+from emdm.batch.run.ahead import one_ahead
+from emdm.batch.run.conversion import Conversion, conversion_of
 from emdm.config.recipe import Recipe
 from emdm.system.process import awaited
 
-Item = TypeVar("Item")
 
-
-def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Iterator[Report]:
-    """The caller's thread does nothing but wait, and so hears Ctrl-C at once."""
+def run_here(
+    jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool, advance: Callable[[float], object]
+) -> Iterator[Report]:
+    """The caller's thread does nothing but wait, and so hears Ctrl-C at once. `advance` hears of parts of a job."""
     warm_up, writer = cache(lambda: _warm_up(jobs[0].recipe, watched)), ThreadPoolExecutor(1)
 
     def prepared(job: Job) -> Conversion:
-        conversion = Conversion(job)
+        conversion = conversion_of(job, advance)
         conversion.prepare(decoder, meanwhile=warm_up)
         if job is jobs[-1]:
             decoder.close()
@@ -33,7 +33,7 @@ def run_here(jobs: Sequence[Job], decoder: SpawnedDecoder, watched: bool) -> Ite
         conversion.render()
         return written
 
-    return (awaited(written) for written in _one_ahead(map(rendered, _one_ahead(map(prepared, jobs)))))
+    return (awaited(written) for written in one_ahead(map(rendered, one_ahead(map(prepared, jobs)))))
 
 
 def _warm_up(recipe: Recipe, watched: bool) -> None:
@@ -45,15 +45,3 @@ def _warm_up(recipe: Recipe, watched: bool) -> None:
         announce_compiling()
     pipeline.warm_up(recipe.settings)
     import_module(f"emdm.export.{recipe.encoding.format}")
-
-
-def _one_ahead(stream: Iterator[Item]) -> Iterator[Item]:
-    """Produce the next one on a thread while this one is in use. That is enough, and keeps memory flat."""
-    thread = ThreadPoolExecutor(1)
-    try:
-        coming = thread.submit(next, stream, None)
-        while item := awaited(coming):
-            coming = thread.submit(next, stream, None)
-            yield item
-    finally:
-        thread.shutdown(wait=False)

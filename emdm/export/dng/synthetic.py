@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from emdm.formats.tiff import Tag
 from emdm.formats.tiff.ifd import BYTE, DOUBLE, Code, Directory, longs, rationals, serialize, shorts, text
 
 _WHITE = 65535
+_SUBSECONDS = 37521
 _FOOTROOM = 5  # standard deviations of noise that fit below black
 
 # For each pixel of aberration, red and blue land k1·r + k3·r³ pixels further out than green, with r = 1 at the corner.
@@ -37,6 +39,29 @@ def through_lens(
     return seen
 
 
+def shaken(light: NDArray, shake: float, random: np.random.Generator) -> NDArray:
+    """Shifted by so many pixels, and turned by a twentieth as many degrees: both are standard deviations."""
+    from scipy.ndimage import affine_transform
+
+    shift, turn = random.normal(0, shake, 2), np.radians(random.normal(0, shake / 20))
+    matrix = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+    center = (np.array(light.shape[:2]) - 1) / 2
+    offset = center - matrix @ center + shift
+    return np.dstack([affine_transform(light[..., c], matrix, offset, order=5, mode="mirror") for c in range(3)]).clip(
+        0
+    )
+
+
+def exposed_at(taken: datetime, seconds: float) -> Directory:
+    """The EXIF by which a burst is known."""
+    subseconds = {_SUBSECONDS: text(f"{taken:%f}"[:2])}
+    return {
+        Code.DateTimeOriginal: text(f"{taken:%Y:%m:%d %H:%M:%S}"),
+        Code.ExposureTime: rationals(seconds),
+        **subseconds,
+    }
+
+
 def add_noise(mosaic: NDArray, noise: tuple[float, float], seed: int) -> NDArray:
     """Normal noise of variance gain·signal + read variance. One seed gives each mosaic a noise of its own."""
     gain, variance = noise
@@ -45,11 +70,15 @@ def add_noise(mosaic: NDArray, noise: tuple[float, float], seed: int) -> NDArray
 
 
 def mosaic_dng(
-    mosaic: NDArray, pattern: Pattern, noise: tuple[float, float] | None = None, neutral: Sequence[float] = (1, 1, 1)
+    mosaic: NDArray,
+    pattern: Pattern,
+    noise: tuple[float, float] | None = None,
+    neutral: Sequence[float] = (1, 1, 1),
+    photo: Directory | None = None,
 ) -> list[Buffer]:
     """A 16-bit DNG of a linear mosaic that clips at 1, holds that noise already, and records white as `neutral`.
 
-    It has no stamp, since it is meant as an input, and folder scans pass over stamped files.
+    It has no stamp, since it is meant as an input, and folder scans pass over stamped files. `photo` is its EXIF.
     """
     black = _black_level(*noise) if noise else 0
     samples = np.rint(black + mosaic * (_WHITE - black)).clip(0, _WHITE).astype(np.uint16)
@@ -69,6 +98,8 @@ def mosaic_dng(
         Code.WhiteLevel: longs(_WHITE),
         Code.AsShotNeutral: rationals(*neutral),
     }
+    if photo:
+        fields[Code.ExifIFD] = photo
     if noise and any(noise):
         fields[Code.NoiseProfile] = Tag(DOUBLE, noise)
     return [serialize(fields), *dng.padded(image.data)]

@@ -1,0 +1,113 @@
+"""Generalised EM on one tile of all frames.
+
+The learned prior enters as a centre: a demosaiced picture, which settles whatever the samples leave open. At first that
+is the reference's. Half-way it is made again from the merged samples, which matters where frames share their sites.
+The number of steps is fixed, so a pixel depends on its neighbourhood alone.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdm.cfa import Pattern
+from emdm.demosaicing.step import Demosaic
+from emdm.graph import Floats, Kind, Step, Tile, Window
+from emdm.merging.curve import FourthRoot, Linear
+from emdm.merging.filters import binomial, cell_means, per_pixel, smoothed
+from emdm.merging.frame import Aligned
+from emdm.merging.least_squares import STEP_REACH, LeastSquares
+from emdm.merging.projection import CELL, MARGIN
+from emdm.merging.weights import Scene
+
+# The lengths of the steps before and after the second demosaicing, as in Chebyshev's iteration. 1 solves whole shifts.
+_FIRST, _SECOND = (1, 2.5), (1.25, 4)
+_SHRINKING, _WEIGHING = 5, 5 * CELL + MARGIN  # their reaches
+_NOISE_IN_DETAIL = 0.7  # of a sample's variance, with some to spare
+_FEW = 1 / 16  # of a pixel's samples: a channel with fewer takes the new centre
+_BRACKET = 1.5  # the ratio of exposures
+_AGAIN = 1.0  # of the merged noise, which the second centre is shrunk by
+
+
+class Merge(Step):
+    """From the first estimate to six planes: the picture, and how many samples of the reference each value is worth."""
+
+    takes, gives = (Kind.CAMERA_RGB,), Kind.MAP
+
+    def __init__(self, frames: Sequence[Aligned], darkest: Aligned, demosaic: Demosaic) -> None:
+        """The reference comes first. `darkest` is the last to stand in for it where it is blown."""
+        self._frames, self._reference, self._darkest, self._demosaic = frames, frames[0], darkest, demosaic
+        self._bounds, self.largest = darkest.frame.mosaic.bounds, (1100, demosaic.largest[1])
+        exposures = [frame.exposure for frame in frames]
+        self._curve = FourthRoot(*frames[0].noise) if max(exposures) > _BRACKET * min(exposures) else Linear()
+        self.used: list[NDArray] = []  # for each tile so far, the cells of each frame
+
+    def needs(self, window: Window) -> Window:
+        wide = self._sampled(window).grown(len(_FIRST) * STEP_REACH + _WEIGHING + _SHRINKING)
+        wide &= self._bounds.grown(MARGIN)
+        return Window(*(slice(part.start // MARGIN * MARGIN, -(-part.stop // MARGIN) * MARGIN) for part in wide))
+
+    def _recentred(self, window: Window) -> Window:
+        return window.grown(len(_SECOND) * STEP_REACH + _SHRINKING) & self._bounds
+
+    def _sampled(self, window: Window) -> Window:
+        return self._demosaic.needs(self._recentred(window)) & self._bounds
+
+    def apply(self, tile: Tile, window: Window) -> Tile:
+        whole, sampled, recentred, curve = (
+            self.needs(window),
+            self._sampled(window),
+            self._recentred(window),
+            self._curve,
+        )
+        start = np.ascontiguousarray(tile.mirrored(whole).planes)
+        light = np.maximum(smoothed(cell_means(start)), 0)
+        noise, start = self._noise_of(start, light), curve.of(start)
+        detail = cell_means(np.square(start - smoothed(start, binomial(4))))
+        scene = Scene(light, smoothed(detail.mean(axis=0)), curve.variance(light, noise), curve)
+        problem = LeastSquares(self._frames, whole, scene, centre := _shrunk(start, scene.noise.mean(axis=0)))
+        v = problem.solve(centre, centre, sampled, _FIRST)
+        alone = 1 - problem.company  # there the first estimate stays as it was
+        v += (start - v) * per_pixel(alone)
+
+        mosaic = Tile(sampled, curve.light(_sampled(Tile(whole, v).part(sampled), self._reference.frame.pattern)))
+        start[:, *recentred.within(whole)] = curve.of(self._demosaic.apply(mosaic, recentred).planes)
+        centre, counts = _shrunk(start, _AGAIN * problem.noise * problem.company), problem.counts()
+        unseen = 1 / (1 + np.square(counts / per_pixel(_FEW * problem.total)))
+        v += (centre - v) * np.maximum(unseen, per_pixel(np.maximum(problem.noisy, alone)))
+        v = problem.solve(v, centre, window, _SECOND)
+
+        result, inside = Tile.empty(window, 6), window.within(whole)
+        result.planes[:3], result.planes[3:] = self._censored(curve.light(v), counts)[:, *inside], counts[:, *inside]
+        self.used.append(problem.used(inside))
+        return result
+
+    def _noise_of(self, start: Floats, light: Floats) -> Floats:
+        """In each cell, that of the frame which the first estimate has it from."""
+        noise, clip = self._reference.variance(light), self._reference.clip[:, None, None]
+        if self._darkest is self._reference:
+            return noise
+        return np.where(cell_means((start > 0.9 * clip).any(axis=0)) > 0, self._darkest.variance(light), noise)
+
+    def _censored(self, v: Floats, counts: Floats) -> Floats:
+        """A channel that no frame could measure is left at its limit, for the highlights to be mended from."""
+        taps = binomial(2 if self._darkest.frame.pattern.period == 2 else 4)
+        for light, count, clip in zip(v, counts, self._darkest.clip, strict=True):
+            if light.max() > 0.8 * clip:
+                light[(light > 0.99 * clip) | ((light > 0.8 * clip) & (smoothed(count, taps) < 1e-3))] = clip
+        return v
+
+
+def _sampled(picture: Tile, pattern: Pattern) -> Floats:
+    mosaic, period = picture.planes[:1].copy(), pattern.period
+    for (row, column), channel in np.ndenumerate(pattern.shifted(*picture.window.corner).channels()):
+        mosaic[0, row::period, column::period] = picture.planes[channel, row::period, column::period]
+    return mosaic
+
+
+def _shrunk(v: Floats, noise: Floats) -> Floats:
+    """Wiener's filter on the finest detail, so that no frame's noise is left in what the others cannot see."""
+    detail = v - smoothed(v)
+    energy = smoothed(np.square(detail.mean(axis=0)), binomial(8))
+    detail *= np.minimum(per_pixel(_NOISE_IN_DETAIL * noise) / (energy + np.float32(1e-20)), 1)
+    return np.subtract(v, detail, out=detail)

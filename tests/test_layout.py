@@ -31,7 +31,8 @@ MAY_IMPORT = {
     "pipeline": ["optics", "render"],
     "export": ["capture"],
     "config": ["export", "optics", "render"],
-    "batch": ["config", "pipeline"],
+    "merging": ["pipeline"],
+    "batch": ["config", "merging"],
     "quality": ["pipeline"],
     "learn": ["quality"],
     "api": ["batch"],
@@ -70,5 +71,5 @@ def test_no_folder_has_grown_a_second_job():
 
 
 def test_the_public_names():
-    assert sorted(emdm.__all__) == ["EmdmError", "convert", "demosaic", "load_model", "read"]
+    assert sorted(emdm.__all__) == ["EmdmError", "convert", "demosaic", "load_model", "merge", "read"]
     assert all(callable(getattr(emdm, name)) for name in emdm.__all__)

@@ -38,6 +38,7 @@ class Overrides:
     packing: str | None = None  # of a headerless dump: one of PACKINGS
     stride: int | None = None  # the bytes in one of its rows, with any padding
     may_be_black: bool = False  # as a dark frame may. Otherwise, nothing but zeros is a sign of damage
+    frame: int = 0  # of a file that holds several
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class Metadata:
     fits_header: str | None = None  # 80-character cards, as `astropy.io.fits.Header.fromstring` takes them
     bottom_up: bool = False  # a FITS file's first row is the picture's lowest
     stored_shape: tuple[int, int] | None = None  # of all that has to be decoded, where that is more than `shape`
+    frames: int = 1  # that the file holds, as under Pentax's pixel shift
     warnings: tuple[str, ...] = ()
 
     @property

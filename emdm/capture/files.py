@@ -86,7 +86,7 @@ def _open(file: BinaryIO, path: str, length: int, overrides: Overrides) -> Opene
     if size and extension not in _WITH_HEADERS and dump.fits(length, size, overrides):
         return dump.open_dump(file, path, size, overrides)  # whatever its first samples happen to spell
     if _CAMERA.match(start):
-        return camera.open_raw(file, path)
+        return camera.open_raw(file, path, overrides.frame)
     if _TIFF.match(start):
         return _open_tiff(file, path, overrides)
     if start.startswith(fits.START) or (
@@ -103,7 +103,7 @@ def _open(file: BinaryIO, path: str, length: int, overrides: Overrides) -> Opene
     if extension in HEADERLESS_EXTENSIONS or overrides.packing or overrides.stride:
         raise InputError("the file has no header; if it is a sensor dump, give --size WIDTHxHEIGHT and --pattern")
     if extension in RAW_EXTENSIONS - {".dng"}:
-        return camera.open_raw(file, path)
+        return camera.open_raw(file, path, overrides.frame)
     raise InputError("not a RAW file or a mosaic that emdm can read")
 
 
@@ -115,12 +115,13 @@ def _open_tiff(file: BinaryIO, path: str, overrides: Overrides) -> Opened:
 
     first, extension = tiff.first_directory(file), extension_of(path)
     if dng.VERSION in first:
-        return dng.open_dng(first, path, Pattern.parse(overrides.pattern) if overrides.pattern else None)
+        pattern = Pattern.parse(overrides.pattern) if overrides.pattern else None
+        return dng.open_dng(first, path, pattern, overrides.frame)
     if extension in RAW_EXTENSIONS and (scanned := scan.find(first)):
         return scan.open_scan(first, scanned, path)
     from_camera = extension not in BARE_EXTENSIONS and exif.MAKE in first and first.integer(tiff.PHOTOMETRIC) != _GRAY
     if extension in RAW_EXTENSIONS or ((from_camera or not bare.is_one_plane(first)) and camera.holds_mosaic(path)):
-        return camera.open_raw(file, path)
+        return camera.open_raw(file, path, overrides.frame)
     return bare.open_tiff(first, path)
 
 

@@ -19,6 +19,7 @@ INTERRUPTED = 130
 # The summaries stand here so that `emdm --help` imports no command.
 COMMANDS = {
     "convert": "Turn RAW files, mosaics or folders of them into pictures.",
+    "merge": "Make one picture of a burst, a bracket or a pixel shift.",
     "info": "Show what is known of a file, and which rule and model it gets.",
     "mosaic": "Turn a colour picture into a synthetic DNG.",
     "evaluate": "Mosaic pictures, demosaic them and score the result.",

@@ -85,6 +85,10 @@ def _look(text: str) -> str:
     return values.spelled(text)
 
 
+def _group(text: str) -> str | int:
+    return values.integer(text, 1) if any(map(str.isdigit, text)) else values.choice("grouping", ("all", "auto"))(text)
+
+
 def _or(word: str, meaning: Any, parse: Callable[[str], Any]) -> Callable[[str], Any]:
     """Reads one word besides what `parse` does."""
     return lambda text: meaning if text.strip().lower() == word else parse(text)
@@ -167,6 +171,14 @@ GROUPS = {
         Option("dark", _FRAMES, "PATH", "Subtract this dark frame, or the median of a folder of them."),
         Option("flat", _FRAMES, "PATH", "Divide by this flat frame, or the median of a folder of them."),
     ),
+    "Merging": (
+        Option("reference", values.path, "FILE",
+               "The frame whose moment, view, exposure and metadata the picture has. "
+               "Default: the sharpest of the middle exposure.", per_run=True),
+        Option("group", _group, "HOW",
+               "all (default): the inputs are one scene. auto: find the bursts and brackets, and convert the other "
+               "files singly. N: every N files, in order of capture.", words=("all", "auto"), per_run=True),
+    ),
     "Outputs": (
         Option("crop", values.crop, "SPEC",
                "default, the whole picture; camera, as framed there; sidecar, as in Lightroom's; 3:2; or X,Y,W,H.",
@@ -223,3 +235,4 @@ GROUPS = {
 # fmt: on
 
 OPTIONS = {option.name: option for group in GROUPS.values() for option in group}
+MERGING = [option.name for option in GROUPS["Merging"]]  # which `convert` lacks

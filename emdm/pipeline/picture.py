@@ -14,7 +14,9 @@ from emdm.pipeline.bare_mosaic import bare_mosaic, own_bits
 from emdm.pipeline.linear_dng import linear_dng
 from emdm.pipeline.photograph import photograph
 from emdm.pipeline.rendering import Rendering
+from emdm.pipeline.stages import calibrated
 from emdm.sensor.frames import FrameReader
+from emdm.sensor.merged import Merged
 from emdm.settings import Settings
 
 _TYPES = {8: np.uint8, 16: np.uint16, 32: np.float32}
@@ -55,11 +57,8 @@ def begin(
 
 
 def rendering(capture: Capture, settings: Settings, frames: FrameReader | None = None) -> Rendering:
-    capture = sensor.outliers.mend(capture)
-    if settings.dark or settings.flat:
-        capture = sensor.calibration.calibrate(capture, settings.dark, settings.flat, frames or FrameReader())
-    if settings.banding == "auto":
-        capture = sensor.banding.remove(capture)
+    if not isinstance(capture, Merged):  # each of its frames was
+        capture = calibrated(capture, settings, frames or FrameReader())
     bits = output_bits(capture, settings)
     if settings.look_from:
         from emdm.pipeline.lending import lender

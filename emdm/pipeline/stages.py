@@ -15,6 +15,7 @@ from emdm.demosaicing import step as demosaicing
 from emdm.graph import Image, Notes
 from emdm.preview import Shown, find_preview
 from emdm.render.framing import Framing
+from emdm.sensor.frames import FrameReader
 from emdm.sensor.levels import Levels
 from emdm.sensor.noise.model import Noise
 from emdm.settings import Settings
@@ -33,6 +34,13 @@ class Demosaiced:
     noise: Noise | None  # the sensor's, if any step needs it
     denoising: Noise | None  # what the solver removes
     aberration: tuple[float, float] | None  # red's and blue's, in pixels outward at the corner, if it was corrected
+
+
+def calibrated(capture: Capture, settings: Settings, frames: FrameReader) -> Capture:
+    capture = sensor.outliers.mend(capture)
+    if settings.dark or settings.flat:
+        capture = sensor.calibration.calibrate(capture, settings.dark, settings.flat, frames)
+    return sensor.banding.remove(capture) if settings.banding == "auto" else capture
 
 
 def as_shot(capture: Capture) -> Levels:

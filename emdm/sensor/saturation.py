@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from emdm.capture import Capture
 from emdm.graph import Measured
+from emdm.sensor.merged import Merged
 from emdm.sensor.samples import Sensor
 from emdm.sensor.strips import STRIPS, cell_means, evenly, read_strips
 from emdm.sensor.white_balance import stated_balance
@@ -17,6 +18,8 @@ _SCATTER = 0.015, 0.08  # of white: the least and the most that is allowed for l
 def measure(capture: Capture) -> Measured[NDArray]:
     """Of R, G and B, with the stated white at 1."""
     metadata = capture.metadata
+    if isinstance(capture, Merged):
+        return Measured(np.full(3, capture.saturation))
     if capture.pixels.dtype.kind == "f" and np.fmax.reduce(capture.pixels, axis=None) > 1.01 * capture.white:
         return Measured(np.full(3, np.inf))  # the file has room above its white
     if metadata.layout not in ("mosaic", "rgb") or metadata.bare:

@@ -7,12 +7,12 @@ from pathlib import Path
 import click
 
 import emdm
-from bench import batch, camera, look, optics, quality, speed, stages
+from bench import batch, camera, look, merging, optics, quality, speed, stages
 from bench.plot import draw_plot
 from bench.sample import draw_sample
 
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
-NEED_DATA = "mirrorless", "quality", "noise", "camera", "optics", "look"
+NEED_DATA = "mirrorless", "quality", "noise", "camera", "optics", "look", "merging", "burst"
 PARTS = ("file", "folder", "options", "growth", "stages", "batch", *NEED_DATA)
 
 
@@ -42,6 +42,8 @@ def main(parts: tuple[str, ...], data: Path | None, runs: int, figures: Path | N
             "camera": lambda: camera.own_camera(scratch, data),
             "optics": lambda: optics.simulated_camera(scratch, data),
             "look": lambda: look.camera_look(scratch, data),
+            "merging": lambda: merging.quality(scratch, data),
+            "burst": lambda: merging.costs(scratch, data),
         }
         results = {part: measures[part]() for part in parts}
         if figures:

@@ -43,7 +43,9 @@ def test_the_shell_can_complete_commands_options_and_values(words, start, expect
 def test_the_reference_names_every_option_and_no_other(name):
     command = main.get_command(click.Context(main), name)
     options = {word for option in command.params for word in option.opts + option.secondary_opts if word[0] == "-"}
-    first_cells = re.findall(r"^\| (.*?) \|", section(f"emdm {name}"), re.MULTILINE)
+    first_cells = re.findall(
+        r"^\| (.*?) \|", section(f"emdm {name}") + section("emdm convert") * (name == "merge"), re.MULTILINE
+    )
     assert set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", " ".join(first_cells))) == options
 
 

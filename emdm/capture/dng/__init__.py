@@ -1,6 +1,7 @@
 """DNG files. Their tags are read here, because LibRaw drops or simplifies much of what they say."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -26,8 +27,8 @@ _USER_CROP = 51125
 _SCALE, _CROP_ORIGIN, _CROP_SIZE, _ACTIVE_AREA, _NOISE_PROFILE = 50718, 50719, 50720, 50829, 51041
 
 
-def open_dng(first: Directory, path: str, given: Pattern | None) -> Opened:
-    raw = _raw_directory(first)
+def open_dng(first: Directory, path: str, given: Pattern | None, frame: int = 0) -> Opened:
+    raw = (frames := _raw_directories(first))[frame]
     planes = raw.integer(tiff.PLANES, 1)
     filtered = raw.integer(tiff.PHOTOMETRIC) == _CFA
     pattern = (given or tagged_pattern(raw)) if filtered else None
@@ -37,7 +38,9 @@ def open_dng(first: Directory, path: str, given: Pattern | None) -> Opened:
     layout: Layout = "mosaic" if filtered else "monochrome" if planes == 1 else "rgb"
     active = _active_area(raw)
     shape = active[0].stop - active[0].start, active[1].stop - active[1].start
-    metadata = _described(Metadata(path, "dng", shape, layout, pattern, stored_shape=stored.shape(raw)), first)
+    metadata = _described(
+        Metadata(path, "dng", shape, layout, pattern, stored_shape=stored.shape(raw), frames=len(frames)), first
+    )
     metadata = replace(metadata, black=_black(raw), white=max(_whites(raw)), noise_profile=_noise_profile(raw, first))
     metadata = replace(metadata, lossy=raw.integer(tiff.COMPRESSION) in _LOSSY)
     corrections = opcodes.read(raw, metadata, active)
@@ -98,10 +101,15 @@ def _too_new(first: Directory) -> list[str]:
     return [f"the file needs a reader of DNG {'.'.join(map(str, needed))}, and may come out wrong"]
 
 
-def _raw_directory(first: Directory) -> Directory:
-    for directory in first.walk():
-        if directory.integer(_SUBFILE_TYPE) == 0 and directory.integer(tiff.PHOTOMETRIC) in (_CFA, _LINEAR_RAW):
-            return directory
+def _raw_directories(first: Directory) -> list[Directory]:
+    """The first, and any further frames like it."""
+    found: list[Directory] = []
+    with suppress(InputError):
+        for directory in first.walk():
+            if directory.integer(_SUBFILE_TYPE) == 0 and directory.integer(tiff.PHOTOMETRIC) in (_CFA, _LINEAR_RAW):
+                found += [directory] * (not found or directory.shape == found[0].shape)
+    if found:
+        return found
     if max(first.integers(tiff.SUB_DIRECTORIES), default=0) >= tiff.file_length(first.file):
         raise cut_short()
     raise InputError("this DNG holds no raw picture; the file is damaged or cut short")
@@ -116,7 +124,7 @@ def _open_with_libraw(first: Directory, raw: Directory, path: str) -> Opened:
         "baseline_exposure": colors.baseline_exposure(first),
         "warnings": tuple(dict.fromkeys(opcodes.unapplied(raw))),
     }
-    metadata, decode = open_raw(raw.file, path, **known)
+    metadata, decode = open_raw(raw.file, path, 0, **known)
     if metadata.layout != "other":  # LibRaw has taken the filter for one that it is not
         raise InputError("neither emdm nor LibRaw can demosaic this sensor's colour filter")
     return metadata, decode

@@ -20,10 +20,11 @@ class UnsupportedError(InputError):
 
 
 @contextmanager
-def opened(path: str, padding: bytes = b"") -> Iterator[rawpy.RawPy]:
+def opened(path: str, padding: bytes = b"", frame: int = 0) -> Iterator[rawpy.RawPy]:
     """The file, not yet unpacked. Arrays that it gives die with it. `padding` is read as if it followed the file."""
     with complaints_dropped(), rawpy.RawPy() as raw:
         try:
+            raw.set_unpack_params(shot_select=frame)  # LibRaw picks the frame's directory as it opens the file
             if padding or not path.isascii():  # rawpy takes every name for UTF-8
                 raw.open_buffer(BytesIO(Path(path).read_bytes() + padding))
             else:

@@ -48,7 +48,7 @@ def holds_mosaic(path: str) -> bool:
         return False
 
 
-def open_raw(file: BinaryIO, path: str, **known: Any) -> Opened:
+def open_raw(file: BinaryIO, path: str, frame: int = 0, **known: Any) -> Opened:
     """`known` are fields of the metadata that LibRaw would not find."""
     suspect, refusal = containers.seems_cut_short(file), codecs.undecodable_in(file)
     try:
@@ -69,7 +69,7 @@ def open_raw(file: BinaryIO, path: str, **known: Any) -> Opened:
             raise refusal
         if suspect:
             unpacking.check_whole(path)
-        return unpacking.unpack(metadata, header)
+        return unpacking.unpack(metadata, header, frame)
 
     return metadata, decode
 
@@ -99,6 +99,7 @@ def _framed(metadata: Metadata, sizes: ImageSizes, header: Header) -> Metadata:
     metadata = replace(
         metadata,
         shape=shape,
+        frames=header.frames,
         crop=valid_crop(shape, top, left, sizes.crop_height, sizes.crop_width) if header.places_crop else None,
         stored_shape=(sizes.raw_height, sizes.raw_width),
         orientation=_TURNS.get(sizes.flip % 360) or _ORIENTATIONS[sizes.flip & 7],

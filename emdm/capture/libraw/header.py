@@ -27,6 +27,7 @@ class Header:
     f_number: float
     focal_length: float
     timestamp: int
+    frames: int
     colors: int
     filters: tuple[str, ...]  # the rows of the filter's period, from the first visible site. Empty without a mosaic
     as_shot: NDArray  # four multipliers. The first is −1 for "automatic"
@@ -64,6 +65,7 @@ def read(path: str) -> Header:
             f_number=shot.f_number,
             focal_length=shot.focal_length,
             timestamp=shot.timestamp,
+            frames=max(identity.frames, 1),
             colors=identity.colors,
             filters=tuple("".join(letters.ljust(4, "?")[site] for site in row) for row in sites if identity.filters),
             as_shot=_multipliers(as_shot, inner, sites) if inner else as_shot,

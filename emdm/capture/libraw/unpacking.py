@@ -18,8 +18,8 @@ from emdm.errors import InputError
 from emdm.formats.faults import cut_short, damaged
 
 
-def unpack(metadata: Metadata, header: Header) -> Capture:
-    with libraw.opened(metadata.path) as raw:
+def unpack(metadata: Metadata, header: Header, frame: int = 0) -> Capture:
+    with libraw.opened(metadata.path, frame=frame) as raw:
         raw.unpack()
         capture = _interpolated(raw, metadata) if metadata.layout == "other" else _samples(raw, metadata, header)
         capture = replace(capture, preview=_preview(raw, metadata))

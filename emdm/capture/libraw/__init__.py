@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from io import BytesIO
 from pathlib import Path
+from types import SimpleNamespace
 
 import rawpy
 
@@ -26,7 +26,9 @@ def opened(path: str, padding: bytes = b"", frame: int = 0) -> Iterator[rawpy.Ra
         try:
             raw.set_unpack_params(shot_select=frame)  # LibRaw picks the frame's directory as it opens the file
             if padding or not path.isascii():  # rawpy takes every name for UTF-8
-                raw.open_buffer(BytesIO(Path(path).read_bytes() + padding))
+                # rawpy lets go of the bytes once it has unpacked them, but LibRaw reads the preview from them later.
+                content = Path(path).read_bytes() + padding
+                raw.open_buffer(SimpleNamespace(read=lambda: content))
             else:
                 raw.open_file(path)
             yield raw

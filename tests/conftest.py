@@ -23,8 +23,9 @@ def real_data():
 @pytest.fixture(autouse=True)
 def _no_personal_config(monkeypatch, tmp_path_factory):
     monkeypatch.delenv("EMDM_CONFIG", raising=False)
+    (empty := tmp_path_factory.getbasetemp() / "no-config").mkdir(exist_ok=True)  # or astropy warns as it is imported
     for folder in "XDG_CONFIG_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA":
-        monkeypatch.setenv(folder, str(tmp_path_factory.getbasetemp() / "no-config"))
+        monkeypatch.setenv(folder, str(empty))
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path_factory.getbasetemp() / "no-data"))
 
 

@@ -16,12 +16,12 @@ from emdm.merging.filters import smoothed
 from emdm.merging.flow import Flow, between_nodes, node_places
 from emdm.merging.frame import Frame
 from emdm.merging.projection import SPACING
-from emdm.merging.thumbnail import CLEAR, Match, Overview, median_ratio, rooted
+from emdm.merging.thumbnail import Match, Overview, median_ratio, rooted
 from emdm.simd.jit import inlined, jit
 
 _ENOUGH = 300_000  # pixels of a level, beyond which rows are skipped
-_POOLS = {3: 3, 2: 1.8, 1: 1.1, 0: 0.8}  # by depth in the pyramid: the local flow's window, as a deviation in nodes
-_STRAY = 0.1  # pixels of the mosaic, doubled at each depth: the prior deviation of a local step
+# By depth in the pyramid, as deviations: the local flow's window in nodes, and the prior of its step in pixels.
+_LOCAL = {3: (3, 0.22), 2: (1.8, 0.16), 1: (1.1, 0.11), 0: (0.8, 0.08)}
 _FLAT = 0.5  # of the misfit's variance: the squared slope that noise makes
 _NEAR = 0.3  # squared pixels of a level: a displacement that is never taken for motion
 _SNAP = 0.05  # pixels
@@ -54,9 +54,11 @@ def register(
     for depth in range(deepest, -1, -1):
         for _ in range(6 if depth == deepest else 3 if depth >= deepest - 2 else depth > 1):
             moves = moves + _affine_step(misfit(depth), basis)
-    for depth, pool in _POOLS.items():
+    for depth, (pool, deviation) in _LOCAL.items():
+        before = moves
         for _ in range(2 if depth > 1 or deepest < 3 else 1):
-            moves = moves + _local_step(last := misfit(min(depth, deepest), local=True), pool, 2**depth)
+            last = misfit(min(depth, deepest), local=True)
+            moves = moves + _local_step(last, pool, deviation, moves - before)
     known = np.array([last.tensor[0, 0], last.tensor[1, 1]]) + 1e-9
     whole = np.rint(np.average(moves, (1, 2), known, keepdims=True))  # on a tripod, and under pixel shift
     if np.average(np.abs(moves - whole), weights=known) < _SNAP:
@@ -69,8 +71,11 @@ def _exposure(frame: Overview, reference: Overview, moves: NDArray) -> float | N
     """From the places that both frames record well."""
     places = np.indices(frame.light.shape, float)
     places += between_nodes(moves, (places + 0.5) * frame.scale - 0.5) / frame.scale
-    a, b = frame.light, ndimage.map_coordinates(reference.light, places, order=1, cval=np.nan)
-    fair = ndimage.minimum_filter((a < CLEAR * frame.ceiling) & (b < CLEAR * reference.ceiling), 7)
+    a, b = (
+        frame.light,
+        ndimage.map_coordinates(np.where(reference.blown, np.nan, reference.light), places, order=1, cval=np.nan),
+    )
+    fair = ndimage.minimum_filter(~frame.blown & np.isfinite(b), 5)
     a, b = (ndimage.uniform_filter(np.where(fair, light, 0), 5) for light in (a, b))
     fair &= (a > 0) & (b > 0)
     return median_ratio(a[fair], b[fair]) if fair.sum() > 16 else None
@@ -113,13 +118,14 @@ def _affine_step(misfit: _Misfit, basis: NDArray) -> NDArray:
     return np.tensordot(np.linalg.solve(normal + 0.1 * np.eye(6), pull.ravel()).reshape(2, 3), basis, 1)
 
 
-def _local_step(misfit: _Misfit, pool: float, scale: int) -> NDArray:
+def _local_step(misfit: _Misfit, pool: float, deviation: float, strayed: NDArray) -> NDArray:
+    """Under a normal prior with that deviation, from whose middle the flow has `strayed` already."""
     ((yy, yx), (_, xx)), (y, x) = (
         ndimage.gaussian_filter(planes, pool, truncate=2.5, axes=(-2, -1)) * (4 * np.pi * pool**2)
         for planes in (misfit.tensor, misfit.pull)
     )
-    yy, xx = yy + (_STRAY * scale) ** -2, xx + (_STRAY * scale) ** -2
-    return np.clip(np.array([xx * y - yx * x, yy * x - yx * y]) / (yy * xx - yx**2), -2 * scale, 2 * scale)
+    (y, x), yy, xx = (y, x) - strayed / deviation**2, yy + deviation**-2, xx + deviation**-2
+    return np.clip(np.array([xx * y - yx * x, yy * x - yx * y]) / (yy * xx - yx**2), -20 * deviation, 20 * deviation)
 
 
 @jit

@@ -8,15 +8,19 @@ from functools import cache, lru_cache
 from math import log2
 from statistics import median
 
+import numpy as np
+
 from emdm.graph.threads import for_each
 from emdm.merging.alignment import Registration, register
 from emdm.merging.flow import Flow, node_places
 from emdm.merging.frame import Aligned, Frame
+from emdm.merging.projection import TICKS
 from emdm.merging.thumbnail import Match, match, rooted
 
 _SAME_SCENE = 0.45  # likeness
 _SHAKEN = 0.9  # sharpness
 _SAME_EXPOSURE = 0.3  # stops
+_SAME_SITES = 0.7  # the resultant length of the frames' phases, which is 1 if they are all alike
 _WIDEST_GAP = 3.3  # stops from a frame to the one that stands in for it
 _MOST_AT_ONCE = 4  # frames being aligned, each of which takes a few bytes for a pixel
 
@@ -51,6 +55,13 @@ class Burst:
         used = [frame for frame in (reference, *others) if frame not in left_out]
         aligned = [Aligned(x, found[x].flow, found[x].exposure, reference.balance, _noise(x, used)) for x in used]
         return cls(aligned, left_out)
+
+    @property
+    def shares_sites(self) -> bool:
+        """Whether most of the light fell on the same sites of the filter, as from a tripod or in a bracket."""
+        phases = [np.exp(2j * np.pi / TICKS / x.frame.pattern.period * x.flow.nodes[:, ::4, ::4]) for x in self.frames]
+        alike = np.abs(np.average(phases, axis=0, weights=[frame.exposure for frame in self.frames]))
+        return bool(alike.max(axis=0).mean() > _SAME_SITES)
 
     def stand_ins(self) -> list[Aligned]:
         """The reference, and then as few ever darker frames as reach the darkest."""

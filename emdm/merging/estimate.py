@@ -1,7 +1,7 @@
 """Generalised EM on one tile of all frames.
 
-The learned prior enters as a centre: a demosaiced picture, which settles whatever the samples leave open. At first that
-is the reference's. Half-way it is made again from the merged samples, which matters where frames share their sites.
+The learned prior enters as a centre: a demosaiced picture, which settles whatever the samples leave open. That is the
+reference's. If the frames mostly share their sites, much is left open, so the merged samples are demosaiced again.
 The number of steps is fixed, so a pixel depends on its neighbourhood alone.
 """
 
@@ -19,9 +19,11 @@ from emdm.merging.frame import Aligned
 from emdm.merging.least_squares import STEP_REACH, LeastSquares
 from emdm.merging.projection import CELL, MARGIN
 from emdm.merging.weights import Scene
+from emdm.simd.scratch import empty
+from emdm.simd.stream import STRIDE
 
-# The lengths of the steps before and after the second demosaicing, as in Chebyshev's iteration. 1 solves whole shifts.
-_FIRST, _SECOND = (1, 2.5), (1.25, 4)
+# The lengths of the steps, as in Chebyshev's iteration. A step of 1 solves whole shifts.
+_STRIDES, _BEFORE, _AFTER = (1, 2.4, 5.5), (1, 2.5), (1.25, 4)  # in one go; or round a second demosaicing
 _SHRINKING, _WEIGHING = 5, 5 * CELL + MARGIN  # their reaches
 _NOISE_IN_DETAIL = 0.7  # of a sample's variance, with some to spare
 _FEW = 1 / 16  # of a pixel's samples: a channel with fewer takes the new centre
@@ -33,49 +35,46 @@ class Merge(Step):
     """From the first estimate to six planes: the picture, and how many samples of the reference each value is worth."""
 
     takes, gives = (Kind.CAMERA_RGB,), Kind.MAP
+    largest = 800, STRIDE
 
-    def __init__(self, frames: Sequence[Aligned], darkest: Aligned, demosaic: Demosaic) -> None:
+    def __init__(self, frames: Sequence[Aligned], darkest: Aligned, again: Demosaic | None) -> None:
         """The reference comes first. `darkest` is the last to stand in for it where it is blown."""
-        self._frames, self._reference, self._darkest, self._demosaic = frames, frames[0], darkest, demosaic
-        self._bounds, self.largest = darkest.frame.mosaic.bounds, (1100, demosaic.largest[1])
+        self._frames, self._reference, self._darkest, self._again = frames, frames[0], darkest, again
+        self._bounds, self._strides = darkest.frame.mosaic.bounds, _BEFORE if again else _STRIDES
         exposures = [frame.exposure for frame in frames]
         self._curve = FourthRoot(*frames[0].noise) if max(exposures) > _BRACKET * min(exposures) else Linear()
         self.used: list[NDArray] = []  # for each tile so far, the cells of each frame
 
     def needs(self, window: Window) -> Window:
-        wide = self._sampled(window).grown(len(_FIRST) * STEP_REACH + _WEIGHING + _SHRINKING)
+        wide = self._solved(window).grown(len(self._strides) * STEP_REACH + _WEIGHING + _SHRINKING)
         wide &= self._bounds.grown(MARGIN)
         return Window(*(slice(part.start // MARGIN * MARGIN, -(-part.stop // MARGIN) * MARGIN) for part in wide))
 
     def _recentred(self, window: Window) -> Window:
-        return window.grown(len(_SECOND) * STEP_REACH + _SHRINKING) & self._bounds
+        return window.grown(len(_AFTER) * STEP_REACH + _SHRINKING) & self._bounds
 
-    def _sampled(self, window: Window) -> Window:
-        return self._demosaic.needs(self._recentred(window)) & self._bounds
+    def _solved(self, window: Window) -> Window:
+        return self._again.needs(self._recentred(window)) & self._bounds if self._again else window
 
     def apply(self, tile: Tile, window: Window) -> Tile:
-        whole, sampled, recentred, curve = (
-            self.needs(window),
-            self._sampled(window),
-            self._recentred(window),
-            self._curve,
-        )
+        whole, curve = self.needs(window), self._curve
         start = np.ascontiguousarray(tile.mirrored(whole).planes)
         light = np.maximum(smoothed(cell_means(start)), 0)
-        noise, start = self._noise_of(start, light), curve.of(start)
-        detail = cell_means(np.square(start - smoothed(start, binomial(4))))
-        scene = Scene(light, smoothed(detail.mean(axis=0)), curve.variance(light, noise), curve)
-        problem = LeastSquares(self._frames, whole, scene, centre := _shrunk(start, scene.noise.mean(axis=0)))
-        v = problem.solve(centre, centre, sampled, _FIRST)
+        noise, start = curve.variance(light, self._noise_of(start, light)), curve.of(start)
+        centre, detail = _shrunk(start, noise.mean(axis=0))
+        problem = LeastSquares(self._frames, whole, Scene(light, detail, noise, curve), centre)
+        v, counts = problem.solve(centre, centre, self._solved(window), self._strides), problem.counts()
         alone = 1 - problem.company  # there the first estimate stays as it was
-        v += (start - v) * per_pixel(alone)
+        _blend(v, start, per_pixel(alone))
 
-        mosaic = Tile(sampled, curve.light(_sampled(Tile(whole, v).part(sampled), self._reference.frame.pattern)))
-        start[:, *recentred.within(whole)] = curve.of(self._demosaic.apply(mosaic, recentred).planes)
-        centre, counts = _shrunk(start, _AGAIN * problem.noise * problem.company), problem.counts()
-        unseen = 1 / (1 + np.square(counts / per_pixel(_FEW * problem.total)))
-        v += (centre - v) * np.maximum(unseen, per_pixel(np.maximum(problem.noisy, alone)))
-        v = problem.solve(v, centre, window, _SECOND)
+        if self._again:
+            solved, recentred = self._solved(window), self._recentred(window)
+            mosaic = Tile(solved, curve.light(_sampled(Tile(whole, v).part(solved), self._reference.frame.pattern)))
+            start[:, *recentred.within(whole)] = curve.of(self._again.apply(mosaic, recentred).planes)
+            centre, _ = _shrunk(start, _AGAIN * problem.noise * problem.company)
+            unseen = 1 / (1 + np.square(counts / per_pixel(_FEW * problem.total)))
+            _blend(v, centre, np.maximum(unseen, per_pixel(np.maximum(problem.noisy, alone))))
+            v = problem.solve(v, centre, window, _AFTER)
 
         result, inside = Tile.empty(window, 6), window.within(whole)
         result.planes[:3], result.planes[3:] = self._censored(curve.light(v), counts)[:, *inside], counts[:, *inside]
@@ -105,9 +104,18 @@ def _sampled(picture: Tile, pattern: Pattern) -> Floats:
     return mosaic
 
 
-def _shrunk(v: Floats, noise: Floats) -> Floats:
-    """Wiener's filter on the finest detail, so that no frame's noise is left in what the others cannot see."""
-    detail = v - smoothed(v)
-    energy = smoothed(np.square(detail.mean(axis=0)), binomial(8))
-    detail *= np.minimum(per_pixel(_NOISE_IN_DETAIL * noise) / (energy + np.float32(1e-20)), 1)
-    return np.subtract(v, detail, out=detail)
+def _shrunk(v: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """Wiener's filter on the finest detail, so that no frame's noise is left in what the others cannot see.
+
+    Also the energy of that detail in each cell.
+    """
+    detail = smoothed(v)
+    np.subtract(v, detail, out=detail)
+    gray, energy = np.square(detail.mean(axis=0)), smoothed(cell_means(np.square(detail).mean(axis=0)))
+    detail *= np.minimum(per_pixel(_NOISE_IN_DETAIL * noise) / (smoothed(gray, binomial(8)) + np.float32(1e-20)), 1)
+    return np.subtract(v, detail, out=detail), energy
+
+
+def _blend(v: Floats, other: Floats, share: Floats) -> None:
+    change = np.subtract(other, v, out=empty(v.shape))
+    v += np.multiply(change, share, out=change)

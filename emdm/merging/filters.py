@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from emdm.graph import Floats
 from emdm.merging.projection import CELL
 from emdm.simd.jit import jit
+from emdm.simd.scratch import empty
 
 
 def smoothed(planes: NDArray, taps: Sequence[float] = (1, 2, 1), step: int = 1) -> Floats:
     """Along the last two axes, keeping every `step`-th pixel. Past the edge, the last pixel repeats."""
-    out = np.empty((*planes.shape[:-2], *np.floor_divide(planes.shape[-2:], step)), np.float32)
+    out = empty((*planes.shape[:-2], planes.shape[-2] // step, planes.shape[-1] // step))
     kernel, planes = np.divide(taps, sum(taps), dtype=np.float32), np.ascontiguousarray(planes, np.float32)
     for plane in np.ndindex(planes.shape[:-2]):
         _convolve(planes[plane], kernel, step, out[plane])

@@ -54,19 +54,19 @@ class Frame:
         balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance)
         levels = replace(Levels.of(capture, saturation, balance), balance=np.ones(3))
         samples, limit = clean_samples(levels, settings.hot_pixels), float(saturation.value.min())
-        mosaic = np.empty(samples.bounds.shape, np.float16)
+        mosaic, saturated = (np.empty(samples.bounds.shape, kind) for kind in (np.float16, bool))
 
         def kept(band: Window) -> Floats:
             mosaic[band] = light = np.clip(samples.read(band)[0], -_LARGEST, min(limit, _LARGEST))
+            saturated[band] = light >= _SATURATED * limit
             return light
 
         half = brightness(kept, samples.bounds, pattern, jobs)
-        y, x = np.nonzero(mosaic[: 2 * len(half) : 7, : 2 * half.shape[1] : 5] >= _SATURATED * limit)
         grain = noise.gain[1], noise.variance[1]
         rest = pickle.dumps(Capture(capture.metadata, capture.pixels.min(keepdims=True), preview=capture.preview))
         return cls(
             name, pattern, capture.metadata.iso, spool.keep(mosaic), limit, grain, balance.value,
-            Overview.of(half, half[y * 7 // 2, x * 5 // 2], limit, grain),
+            Overview.of(half, saturated, limit, grain),
             tuple(note for note in samples.notes if note not in balance.notes),
             spool.keep(half.astype(np.float16)), spool.keep(np.frombuffer(rest, np.uint8)[:, None]),
         )  # fmt: skip

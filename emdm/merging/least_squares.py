@@ -19,8 +19,9 @@ from emdm.simd.jit import jit
 from emdm.simd.scratch import empty
 
 STEP_REACH = 2 * LOBES + 1  # and one for a turn
-_GUESSED = 0.02  # of the detail's energy: the variance of what demosaicing had to guess
+_GUESSED = 0.04  # of the detail's energy: the variance of what demosaicing had to guess
 _INTERPOLATED = 0.12  # the prior's weight beside a sample that lies between pixels, for the error of A
+_MOST_KEPT = 8  # frames whose samples are not read and placed again for each step
 _LEAST = np.float32(1e-3)  # of the samples' weight: the prior's, and the damping of a step
 _PRIOR = 1.0  # its weight beside the samples, where noise prevails
 
@@ -38,7 +39,7 @@ class LeastSquares:
         """The E-step weighs each frame against `start`."""
         self._frames, self._tile, self._curve = frames, tile, scene.curve
         self._inside, own = tile.grown(-MARGIN) & frames[0].frame.mosaic.bounds, scene.variance(frames[0])
-        self._weights, self._used = [], []
+        self._weights, self._used, self._kept = [], [], dict[int, Samples]()
         pull, self._cover = _zeros(start.shape), _zeros(start.shape)
         total, company, interpolated, excess = np.zeros((4, *scene.detail.shape), np.float32)
         for frame in frames:
@@ -66,7 +67,10 @@ class LeastSquares:
     def solve(self, v: Floats, centre: Floats, window: Window, strides: Sequence[float]) -> Floats:
         """Steps of those lengths. The result holds in that window."""
         for n, stride in enumerate(strides):
-            pull, change = self._pull(v, window.grown((len(strides) - n) * STEP_REACH)), v - centre
+            pull, change = (
+                self._pull(v, window.grown((len(strides) - n) * STEP_REACH)),
+                np.subtract(v, centre, out=empty(v.shape)),
+            )
             change -= smoothed(change)
             _advance(v, change, self._inverse, self._prior, self._coupling, np.float32(stride), pull)
             v = pull
@@ -92,10 +96,14 @@ class LeastSquares:
         return pull
 
     def _residuals(self, frame: Aligned, v: Floats, window: Window) -> Samples:
-        samples = frame.samples(window, self._tile)
-        self._curve.of(samples.light)
-        subtract(v, samples, SINC)
-        return samples
+        if (samples := self._kept.get(id(frame))) is None:
+            samples = frame.samples(window, self._tile)
+            self._curve.of(samples.light)
+            if len(self._kept) < _MOST_KEPT:
+                self._kept[id(frame)] = samples
+        residuals = samples._replace(light=empty(samples.light.shape))
+        subtract(v, samples, SINC, residuals.light)
+        return residuals
 
 
 @jit

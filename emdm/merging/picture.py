@@ -15,8 +15,9 @@ from emdm.merging.estimate import Merge
 from emdm.merging.frame import Aligned
 from emdm.merging.projection import CELL
 from emdm.pipeline import output_bits
-from emdm.sensor.merged import Merged
+from emdm.sensor.merged import Merged, packed
 from emdm.settings import Settings
+from emdm.simd import scratch
 
 _SPARE = 12  # how much darker 16 bits can hold the reference's exposure, and lose nothing
 
@@ -42,25 +43,28 @@ def merge(
         assert solver
         return demosaicing.Demosaic(metadata, solver)
 
-    start = demosaic(reference, "default")(reference.image())
+    again = demosaic(reference, settings.model) if burst.shares_sites else None
+    start = demosaic(reference, "default" if again else settings.model)(reference.image())
     for brighter, darker in pairwise(chain):
         start = StandIn(brighter, darker)(start, demosaic(darker, "default")(darker.image()))
-    em = Merge(burst.frames, chain[-1], demosaic(reference, settings.model))
+    em = Merge(burst.frames, chain[-1], again)
 
     # A RAW editor cuts off what is above white. So for one, white is the darkest frame's, and the file says so.
     saturation, span = chain[-1].frame.limit / chain[-1].exposure, min(capture.spans)
     room = saturation if settings.for_editor and 1 < saturation < inf else 1
     units = (span / reference.balance).astype(np.float32)[:, None, None]
     planes = np.empty((3, *file.shape), np.float32)
-    weights = np.empty(planes.shape, np.float16) if settings.denoise else None
+    weights = np.empty(planes.shape, np.uint8) if settings.denoise else None
 
     def keep(tile: Tile) -> None:
         np.multiply(tile.planes[:3], units, out=planes[:, *tile.window])
         if weights is not None:
-            weights[:, *tile.window] = np.minimum(tile.planes[3:], 6e4)
+            weights[:, *tile.window] = packed(tile.planes[3:])
         advance(prod(tile.window.shape) / prod(file.shape))
 
+    scratch.release()
     em(start).run(keep, jobs)
+    scratch.release()
     gain, variance = reference.noise
     file = replace(file, layout="rgb", pattern=None, black=np.zeros((1, 1, 1)), white=span * room)
     file = replace(file, noise_profile=((gain / room, variance / room**2),) * 3)
@@ -69,7 +73,15 @@ def merge(
     pixels, notes = np.moveaxis(planes, 0, 2), reference.frame.notes
     bits = settings.bits or (32 if room > _SPARE else output_bits(capture, settings))
     return Result(
-        Merged(file, pixels, preview=capture.preview, notes=notes, saturation=saturation / room, weights=weights),
+        Merged(
+            file,
+            pixels,
+            preview=capture.preview,
+            notes=notes,
+            filter=reference.frame.pattern,
+            saturation=saturation / room,
+            weights=weights,
+        ),
         replace(settings, bits=bits, noise=None, hot_pixels=False),
         (np.sum(em.used, axis=0) / 255 / prod(-(-length // CELL) for length in file.shape)).tolist(),
     )

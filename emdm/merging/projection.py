@@ -111,8 +111,8 @@ def fill(
 
 
 @jit
-def subtract(picture: Floats, samples: Samples, kernel: Floats) -> None:
-    """y ← y − A·picture."""
+def subtract(picture: Floats, samples: Samples, kernel: Floats, residuals: Floats) -> None:
+    """residuals ← y − A·picture."""
     lines, one = np.zeros((3, picture.shape[2]), np.float32), np.ones(1, np.float32)
     first, stride, taps, unit = _address(lines), lines.strides[0], _address(kernel), _address(one)
     for row in range(len(samples.light)):
@@ -131,7 +131,7 @@ def subtract(picture: Floats, samples: Samples, kernel: Floats) -> None:
         for n in range(len(light)):
             if kinds[n] < _OUTSIDE:
                 line = first + (kinds[n] & 3) * stride + 4 * _first_tap(xs[n])
-                light[n] -= weighted_sum(line, 0, unit, 1, _taps_at(taps, xs[n]), LANES)
+                residuals[row, n] = light[n] - weighted_sum(line, 0, unit, 1, _taps_at(taps, xs[n]), LANES)
         lines[0, 0] = one[0] - 1  # numba frees an array after its last use, whoever holds its address
 
 

@@ -18,7 +18,7 @@ from emdm.graph.threads import for_each
 from emdm.merging.filters import binomial, smoothed
 
 COARSEST = 64  # pixels on the shorter side, at least
-CLEAR = 0.8  # of the ceiling: what is darker has no saturated sample in it
+_CLEAR = 0.8  # of the ceiling: what is darker has few saturated samples in it
 _BAND, _OVERLAP = 160, 4  # rows
 _TOE = np.float32(0.002)  # of white
 _TURNS = 0, -2, 2, -4, 4, -6, 6  # degrees
@@ -54,17 +54,21 @@ def rooted(light: Floats, exposure: float = 1.0) -> list[Floats]:
 @dataclass(frozen=True)
 class Overview:
     light: Floats  # a few hundred pixels wide
+    blown: NDArray[np.bool_]  # where a sample saturated
     scale: int  # pixels of the mosaic to one of these
     ceiling: float  # from here up, brightness rests on saturated samples
     noise: float  # the variance of a sample's root, at the median brightness
     sharpness: float  # the energy of the strongest fine edges
 
     @classmethod
-    def of(cls, half: Floats, blown: Floats, limit: float, noise: tuple[float, float]) -> Overview:
-        """`blown` has the brightness at some of the saturated samples."""
+    def of(cls, half: Floats, saturated: NDArray, limit: float, noise: tuple[float, float]) -> Overview:
+        """`half` is the brightness, and `saturated` has a truth value for each sample."""
         levels = pyramid(half, 2 * COARSEST)
-        ceiling = limit * (np.clip(np.quantile(blown, 0.1) / limit, 0.4, 1) if len(blown) > 16 else 1)
-        usual = max(float(np.median(levels[-1])), 0)
+        light, scale, (height, width) = levels[-1].copy(), 2 ** len(levels), levels[-1].shape
+        bands = saturated[: height * scale, : width * scale].reshape(height, scale, -1).any(axis=1)
+        blown = bands.reshape(height, width, scale).max(axis=2)
+        ceiling = limit * (np.clip(np.median(light[blown]) / limit, 0.4, 1) if blown.sum() > 16 else 1)
+        usual = max(float(np.median(light)), 0)
         lines = np.sqrt(np.maximum(half[:: 1 + len(half) // 256], 0) + _TOE)
         columns = np.sqrt(np.maximum(half[:, :: 1 + half.shape[1] // 256], 0) + _TOE)
         edges = [
@@ -73,7 +77,7 @@ class Overview:
         ]
         sharpness = np.sqrt(np.prod([energy[-1 - len(energy) // 10 :].mean() for energy in edges]))
         grain = (noise[0] * usual + noise[1]) / (4 * (usual + _TOE))
-        return cls(levels[-1], 2 ** len(levels), float(ceiling), float(grain), float(sharpness))
+        return cls(light, blown, scale, float(ceiling), float(grain), float(sharpness))
 
 
 @dataclass(frozen=True)
@@ -123,7 +127,7 @@ def exposure_ratio(frame: Overview, other: Overview) -> float:
     """From the quantiles that are clear of black and of white in both."""
     a, b = (np.quantile(x.light, np.linspace(0.01, 0.99, 50)) for x in (frame, other))
     lit = (a > 0) & (b > 0)
-    fair = lit & (a < CLEAR * frame.ceiling) & (b < CLEAR * other.ceiling)
+    fair = lit & (a < _CLEAR * frame.ceiling) & (b < _CLEAR * other.ceiling)
     used = fair if fair.any() else lit
     return median_ratio(a[used], b[used]) if used.any() else 1.0
 

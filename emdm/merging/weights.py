@@ -15,7 +15,7 @@ from emdm.merging.frame import Aligned
 from emdm.merging.projection import Samples, tally
 
 _POOL = 114  # independent samples under the window
-_ALIASING = 0.005, 0.05, 1.5  # of the detail's energy, for each of the three tests
+_ALIASING = 0.01, 0.1, 3.0  # of the detail's energy, for each of the three tests
 _FLICKER = 0.01  # of the light
 _USUAL = 5, 2  # of the means' and of the squares' statistic: here a frame is half trusted
 

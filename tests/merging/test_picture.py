@@ -7,6 +7,7 @@ from scipy import ndimage
 
 import emdm
 from emdm.cfa import FAMILIES, Pattern
+from emdm.export.dng.synthetic import through_lens
 from emdm.merging import estimate
 from tests.merging.conftest import BLACK, SPAN, Camera, psnr
 from tests.synthetic import write_dng
@@ -71,7 +72,21 @@ def test_a_bracket_holds_the_whole_range_at_the_measured_exposures(camera, light
     merged, truth = light(bracket(camera, shake)), camera.view()
     assert [frame["exposure"] for frame in light.frames] == pytest.approx([0, -2.9, 2.2], abs=0.01)
     assert merged[truth > 2].mean() == pytest.approx(truth[truth > 2].mean(), rel=0.01)
-    assert psnr(merged, truth) > psnr(emdm.demosaic(Pattern("RGGB").sample(truth)), truth) - 4
+    darkest = 2**2.9 * light([camera.shoot("still.dng", truth / 2**2.9, 1e-4)])  # all that most of this scene has
+    assert psnr(merged, truth) > psnr(darkest, truth) - 2 * shake
+
+
+def test_small_highlights_do_not_mislead_the_exposure(light):
+    camera = Camera(shape=(288, 288))
+    camera.scene[::7, :300:9] = 4
+    light([camera.shoot(f"{n}.dng", camera.view() * gain / 8, 1e-4) for n, gain in enumerate((1, 8))])
+    assert light.frames[1]["exposure"] == pytest.approx(3, abs=0.01)
+
+
+def test_colour_fringes_are_removed(light):
+    camera = Camera(shape=(384, 300))
+    names = [camera.shoot(f"{n}.dng", through_lens(camera.view((0.7 * n, 1.6 * n)), 2)) for n in range(4)]
+    assert psnr(light(names, "--aberration", "auto"), camera.view()) > psnr(light(names), camera.view()) + 8
 
 
 def test_a_linear_dng_holds_the_whole_range(camera):

@@ -17,6 +17,7 @@ from emdm.preview import Shown, find_preview
 from emdm.render.framing import Framing
 from emdm.sensor.frames import FrameReader
 from emdm.sensor.levels import Levels
+from emdm.sensor.merged import Merged
 from emdm.sensor.noise.model import Noise
 from emdm.settings import Settings
 
@@ -92,7 +93,12 @@ def demosaiced(
         found = sensor.noise.measure(levels, settings.noise)
         removed = sensor.noise.to_remove(samples, levels, found.value, settings.denoise, gain, scale)
         noise, denoising, mosaic = found.value, removed.value, mosaic.noted(*found.notes, *removed.notes)
-    if settings.aberration == "auto":
+    if settings.aberration == "auto" and isinstance(levels.capture, Merged):
+        from emdm.pipeline import merged
+
+        shifts = merged.measure(samples, levels, levels.capture.filter, passed_on)
+        aberration, mosaic = optics.aberration.at_corner(shifts.value), merged.correct(mosaic, shifts)
+    elif settings.aberration == "auto":
         shifts = optics.aberration.measure(samples, levels, passed_on)
         aberration = optics.aberration.at_corner(shifts.value)
         mosaic = optics.aberration.correct(mosaic, levels, shifts)

@@ -30,3 +30,9 @@ def empty(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray:
     loan = np.frombuffer(block.data, dtype, count)  # by way of a buffer, so that views hold the loan and not the block
     weakref.finalize(loan, _idle[len(block)].append, block)
     return loan.reshape(shape)
+
+
+def release() -> None:
+    """Give back what is idle, when the work to come wants other sizes."""
+    for blocks in list(_idle.values()):
+        blocks.clear()

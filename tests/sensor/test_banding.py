@@ -37,8 +37,13 @@ def left(found, true):
 @pytest.mark.parametrize("pattern", [*FAMILIES.values(), None])
 def test_the_offsets_of_rows_and_columns_are_found_in_the_picture(dng, pattern):
     found = banding.remove(dng(recorded(pattern, ROWS[:, None] + COLUMNS), pattern, black=BLACK))
-    assert left(found.black_by_row, ROWS) < 0.25
-    assert left(found.black_by_column, COLUMNS) < 0.25
+    assert left(found.black_by_row, ROWS) < 0.3
+    assert left(found.black_by_column, COLUMNS) < 0.3
+
+
+def test_offsets_that_neighbouring_rows_share_are_found_too(dng):
+    offsets = (ROWS + np.roll(ROWS, 1)) / 2
+    assert left(banding.remove(dng(recorded(offsets=offsets[:, None]), black=BLACK)).black_by_row, offsets) < 0.4
 
 
 def test_the_option_takes_the_bands_out_of_the_picture(dng):

@@ -3,6 +3,7 @@
 Columns are rows of the transposed picture, so "line" stands for either.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,9 +65,9 @@ class Lines:
         return samples[:, masked] if masked.sum() >= 4 else None
 
 
-def without_period(values: NDArray, period: int) -> NDArray:
-    """Less the mean of each phase of the first axis. What repeats with the filter is colour, or the black pattern."""
+def without_period(values: NDArray, period: int, average: Callable[..., NDArray] = np.mean) -> NDArray:
+    """Less the average of each phase of the first axis. What repeats is the filter's colour, or its black."""
     values = values.copy()
     for phase in range(period):
-        values[phase::period] -= values[phase::period].mean(axis=0)
+        values[phase::period] -= average(values[phase::period], axis=0)
     return values

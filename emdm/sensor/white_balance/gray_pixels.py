@@ -1,0 +1,68 @@
+"""The light's colour by grey pixels (Yang, Gao and Li, "Efficient illuminant estimation for color constancy", 2015).
+
+A light multiplies each channel, so it leaves the local contrast of log R, log G and log B as it is. Where all three
+have the same contrast, the surface is likely to be grey, and its colour is then the light's. Shading on a leaf passes
+that test too, so a colour that no lamp or daylight has counts against a pixel.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import correlate1d, gaussian_laplace, maximum_filter, uniform_filter
+
+from emdm.color.spaces import COLOR_SPACES
+from emdm.color.temperature import light_of, uv
+from emdm.graph import Floats, Window
+from emdm.sensor.samples import Sensor
+from emdm.sensor.white_balance.binning import binned, centroids
+
+_SIDE = 1000  # cells along the longer side, at most
+_DARK, _CANDIDATES, _CHOSEN = 0.2, 0.2, 0.025  # the share that is left out, and shares of the rest
+_FAINT = 1e-3  # a log contrast that is too small to go by
+_NO_GRAY = 0.65  # of the greyness index. Noise alone reaches 0.8
+_LIGHTS = np.array([uv(light_of(1e6 / mired, 6)) for mired in np.linspace(1e6 / 7000, 1e6 / 2300, 60)])
+_OFF_LOCUS = 0.01  # the distance from those, in uv, that doubles the index
+
+
+def estimate(sensor: Sensor, saturation: NDArray) -> NDArray | None:
+    """The camera's colour of the light, or None if nothing in the picture looks grey."""
+    metadata, period = sensor.capture.metadata, sensor.square.shape[1]
+    crop = Window(*metadata.window)
+    cell = period * -(-max(crop.shape) // (period * _SIDE))
+    cells = binned(sensor, crop, cell, saturation)
+    usable = ~maximum_filter(np.isnan(cells).any(axis=0), 9)
+    if usable.sum() * _CHOSEN < 16:
+        return None
+    cells = np.array([*map(_blurred, np.nan_to_num(cells), centroids(sensor) / cell)])
+    brightness = cells.sum(axis=0)
+    usable &= brightness >= (dim := max(np.quantile(brightness[usable], _DARK), 1e-9))
+    colors, index = cells[:, usable].astype(float), _grayness_index(cells / dim)[usable]
+    count, best = int(_CHOSEN * len(index)), np.argsort(index, kind="stable")[: int(_CANDIDATES * len(index))]
+    if not count or index[best[count // 2]] > _NO_GRAY:
+        return None
+    if metadata.xyz_to_camera is not None and not _is_stand_in(metadata.xyz_to_camera):
+        places = uv(np.linalg.solve(metadata.xyz_to_camera, colors[:, best]).clip(1e-12))
+        distances = np.square(places - _LIGHTS[..., None]).sum(axis=1).min(axis=0)
+        best = best[np.argsort(index[best] * (1 + distances / _OFF_LOCUS**2), kind="stable")]
+    chosen = colors[:, best[:count]]
+    return (chosen / np.sqrt(chosen.sum(axis=0))).mean(axis=1)  # so that a bright sky does not outvote all else
+
+
+def _blurred(plane: Floats, centroid: NDArray) -> Floats:
+    """By a Gaussian that moves it to the cells' middles. Channels that lay apart would differ at every edge."""
+    for axis, shift in enumerate(centroid):
+        taps = np.exp(-0.5 * (np.arange(-3, 4) + shift) ** 2)
+        plane = correlate1d(plane, taps / taps.sum(), axis)
+    return plane
+
+
+def _grayness_index(planes: Floats) -> Floats:
+    """How far the channels' Laplacians of Gaussian differ, for their size. It is 0 where they are the same."""
+    contrasts = np.array([gaussian_laplace(np.log(plane.clip(1e-3)), 1, truncate=5) for plane in planes])
+    size = np.abs(contrasts).mean(axis=0) + 1e-6
+    return uniform_filter(contrasts.std(axis=0) / size, 7) + _FAINT / uniform_filter(size, 7).clip(1e-6)
+
+
+def _is_stand_in(xyz_to_camera: NDArray) -> bool:
+    """No sensor has the primaries of a colour space. A program that writes those does not know the sensor's gains."""
+    standards = np.eye(3), *(np.linalg.inv(space.to_xyz()) for space in COLOR_SPACES.values())
+    return any(np.allclose(xyz_to_camera / xyz_to_camera[1, 1], m / m[1, 1], atol=0.05) for m in standards)

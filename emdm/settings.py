@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 from emdm.errors import UsageError
 
 COLOR_SPACE_NAMES = ("srgb", "display-p3", "adobe-rgb", "prophoto", "rec2020", "camera")
-WHITE_BALANCE_MODES = ("camera", "auto", "none")
 BANDING_MODES = ("none", "auto")
 ABERRATION_MODES = ("none", "auto")
 HIGHLIGHT_MODES = ("clip", "rebuild")
@@ -44,6 +43,34 @@ class Rectangle(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Temperature:
+    """A light. A positive tint is a greener one, as Adobe counts it, and so makes the picture pinker."""
+
+    kelvin: float
+    tint: float = 0.0
+
+    def __str__(self) -> str:
+        return f"{self.kelvin:g}K,{self.tint:+g}"
+
+
+@dataclass(frozen=True)
+class Spot:
+    """A grey place in the upright picture."""
+
+    x: int
+    y: int
+
+    def __str__(self) -> str:
+        return f"spot:{self.x},{self.y}"
+
+
+LIGHTS = {"daylight": Temperature(5500, 10), "cloudy": Temperature(6500, 10), "shade": Temperature(7500, 10)}
+LIGHTS |= {"tungsten": Temperature(2850), "fluorescent": Temperature(3800, 21), "flash": Temperature(5500)}
+WHITE_BALANCE_MODES = ("camera", "auto", "estimate", "none", *LIGHTS)
+KELVINS, MOST_TINT = (1500, 50000), 150
+
+
+@dataclass(frozen=True)
 class Settings:
     """`color_space` and `bits` are None unless the user chose them, because a bare mosaic has other defaults."""
 
@@ -51,7 +78,7 @@ class Settings:
     bits: int | None = None  # 16; for a bare mosaic too, which keeps its units wherever they fit
     color_space: str | None = None  # sRGB; a bare mosaic gets neither a matrix nor a curve
     linear: bool = False
-    white_balance: str | tuple[float, float, float] = "camera"
+    white_balance: str | tuple[float, float, float] | Temperature | Spot = "camera"
     exposure: float | Literal["auto"] = 0.0
     lift_shadows: float = 0.0
     lower_highlights: float = 0.0
@@ -91,8 +118,10 @@ class Settings:
             raise UsageError(f"unknown colour space {self.color_space!r}; give one of {', '.join(COLOR_SPACE_NAMES)}")
         if isinstance(self.white_balance, str):
             if self.white_balance not in WHITE_BALANCE_MODES:
-                raise UsageError(f"unknown white balance {self.white_balance!r}; give camera, auto, none or R,G,B")
-        elif not are_numbers(self.white_balance, 3) or min(self.white_balance) <= 0:
+                raise UsageError(f"unknown white balance {self.white_balance!r}")
+        elif not isinstance(gains := self.white_balance, Temperature | Spot) and (
+            not are_numbers(gains, 3) or min(gains) <= 0
+        ):
             raise UsageError("white-balance gains must be three positive numbers: R, G and B")
         if not are_numbers([self.stops], 1) or abs(self.stops) > MOST_STOPS:
             raise UsageError(f"exposure must be a number of stops from -{MOST_STOPS} to {MOST_STOPS}, or auto")

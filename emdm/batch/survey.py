@@ -14,7 +14,8 @@ from emdm.settings import Settings
 
 KEYS = (
     *("input", "camera", "container", "width", "height", "layout", "pattern", "black", "white", "white_balance"),
-    *("temperature", "illuminant", "iso", "rating", "orientation", "noise", "config", "rule", "rule_line", "model"),
+    *("temperature", "tint", "illuminant", "iso", "rating", "orientation", "noise"),
+    *("config", "rule", "rule_line", "model"),
     *("lens", "lens_profile", "lens_corrections", "aberration", "blur", "warnings", "error"),
 )
 
@@ -65,6 +66,8 @@ def _from_pixels(path: str, overrides: Overrides, settings: Settings) -> dict[st
 
 
 def _record(file: Metadata) -> dict[str, Any]:
+    from emdm.capture.calibration import as_shot_tint
+
     facts = Facts.of(file)
     rows, columns = file.window
     return {
@@ -78,6 +81,7 @@ def _record(file: Metadata) -> dict[str, Any]:
         "white": file.white and float(file.white),
         "white_balance": file.balance and _floats(file.balance),
         "temperature": facts.temperature and round(facts.temperature),
+        "tint": as_shot_tint(file),
         "illuminant": facts.illuminant,
         "rating": round(facts.rating),
         "iso": facts.iso and round(facts.iso),

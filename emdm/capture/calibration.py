@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from emdm.capture.capture import Metadata, Triple
-from emdm.color.spaces import D50, D65, Chromaticity, adaptation, xyz
-from emdm.color.temperature import blend, nearest_black_body, temperature
+from emdm.color.spaces import COLOR_SPACES, D50, D65, Chromaticity, adaptation, xyz
+from emdm.color.temperature import blend, light_of, nearest_black_body, temperature, tint_of
 
 _DOUBTFUL_TINTS = 0.02, 0.03  # lamps and skies stay below the first
 _MOST_GAIN = 1000.0
@@ -55,7 +55,39 @@ def calibrated(
     if adapt and kelvin:
         trust = 1.0 if len(matrices) > 1 else np.interp(nearest_black_body(light)[1], _DOUBTFUL_TINTS, (1, 0))
         to_xyz += trust * (_to_xyz(matrix, _chromaticity(light)) - to_xyz)
-    return replace(metadata, balance=balance, xyz_to_camera=matrix, camera_to_xyz=to_xyz, temperature=kelvin)
+    metadata = replace(metadata, balance=balance, matrices=matrices if adapt else {})
+    return replace(metadata, xyz_to_camera=matrix, camera_to_xyz=to_xyz, temperature=kelvin)
+
+
+def relit(metadata: Metadata, balance: NDArray) -> Metadata:
+    """With the matrices for the light that has that white balance. A maker's file has one for every light."""
+    if not metadata.matrices:
+        return metadata
+    lit = calibrated(metadata, metadata.matrices, 1 / balance, adapt=True)
+    return replace(metadata, xyz_to_camera=lit.xyz_to_camera, camera_to_xyz=lit.camera_to_xyz)
+
+
+def balance_for(metadata: Metadata, kelvin: float, tint: float) -> Triple | None:
+    """The multipliers that make that light white. A file with no matrix is taken for linear sRGB."""
+    light = light_of(kelvin, tint)
+    matrix = blend(metadata.matrices, light) if metadata.matrices else metadata.xyz_to_camera
+    neutral = (np.linalg.inv(COLOR_SPACES["srgb"].to_xyz()) if matrix is None else matrix) @ light
+    if is_balanced(metadata):
+        neutral = neutral / (matrix @ (light_of(metadata.temperature) if metadata.temperature else light_of(5500, 10)))
+    return balance_of(neutral.round(7))
+
+
+def is_balanced(metadata: Metadata) -> bool:
+    """Whether the camera or LibRaw has balanced the samples already: for its temperature, or else for daylight."""
+    return metadata.container == "raw" and metadata.balance == (1, 1, 1) and metadata.xyz_to_camera is not None
+
+
+def as_shot_tint(metadata: Metadata) -> float | None:
+    """What goes with its temperature, for `balance_for` to give its balance back."""
+    if not metadata.temperature or metadata.xyz_to_camera is None or not metadata.balance:
+        return None
+    light = np.linalg.solve(metadata.xyz_to_camera, 1 / np.array(metadata.balance))
+    return 0.0 if is_balanced(metadata) else tint_of(light, metadata.temperature)
 
 
 def _to_xyz(xyz_to_camera: NDArray, white: Chromaticity) -> NDArray:

@@ -61,6 +61,7 @@ class Metadata:
     auto_balance: bool = False  # the camera was set to "automatic", and recorded no multipliers
     xyz_to_camera: NDArray | None = None  # for the as-shot light, like DNG's ColorMatrix
     camera_to_xyz: NDArray | None = None  # from white-balanced camera colours to XYZ under D50
+    matrices: dict[float, NDArray] = field(default_factory=dict)  # a DNG's `xyz_to_camera` for each light's kelvin
     temperature: float | None = None  # kelvin
     color_tags: Tags = field(default_factory=dict)  # a DNG's own colour description, for a linear DNG to repeat
     baseline_exposure: float | None = None  # stops by which the file wants to be brightened, with any profile's offset

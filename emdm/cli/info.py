@@ -57,7 +57,8 @@ def _rows(file: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "pattern", f"{pattern} ({FAMILY_NAMES[Pattern(pattern).family]})" if pattern else _LAYOUTS[file["layout"]]
     yield "levels", f"black {_numbers(file['black'])}, white {_numbers(file['white'])}"
     yield "white balance", _numbers(file["white_balance"])
-    yield "temperature", f"{file['temperature']} K ({file['illuminant']})" if file["temperature"] else _UNSTATED
+    tint = "" if file["tint"] is None else f", tint {file['tint']:+g}"
+    yield "temperature", f"{file['temperature']} K ({file['illuminant']}){tint}" if file["temperature"] else _UNSTATED
     yield "ISO", str(file["iso"] or _UNSTATED)
     yield "rating", {-1: "rejected", 0: "none"}.get(file["rating"], str(file["rating"]))
     if noise:

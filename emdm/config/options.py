@@ -7,7 +7,7 @@ from typing import Any
 
 from emdm.capture.capture import PACKINGS
 from emdm.cfa import Pattern
-from emdm.config import values
+from emdm.config import values, white_balance
 from emdm.config.presets import PRESETS
 from emdm.config.template import Template
 from emdm.demosaicing import models
@@ -63,12 +63,6 @@ def _bits(text: str) -> int:
     if (bits := values.integer(text)) not in BITS:
         raise UsageError(f"bits must be 8, 16 or 32, not {bits}")
     return bits
-
-
-def _white_balance(text: str) -> str | tuple[float, ...]:
-    if any(map(str.isdigit, text)):
-        return tuple(map(values.positive, values.fields(text, 3, "R,G,B, such as 2.1,1,1.5")))
-    return values.choice("white balance", WHITE_BALANCE_MODES)(text)
 
 
 def _model(text: str) -> str:
@@ -130,7 +124,9 @@ GROUPS = {
         Option("lower-highlights", _ranged(0, 4, "stops"), "STOPS", "Darken bright areas in the same way."),
         Option("contrast", _ranged(0.25, 4, "a factor"), "FACTOR", "About middle grey, from 0.25 to 4. Default: 1."),
         Option("saturation", _ranged(0, 4, "a factor"), "FACTOR", "From 0, for black and white, to 4. Default: 1."),
-        Option("white-balance", _white_balance, "MODE", "camera (default), auto, none, or the gains R,G,B.",
+        Option("white-balance", white_balance.parse, "MODE",
+               "camera (default); estimate; auto, a grey world; none; a light such as tungsten, 3200K or 3200K,+10; "
+               "a grey place, spot:X,Y; or the gains R,G,B.",
                words=WHITE_BALANCE_MODES),
         Option("look", _look, "LOOK",
                "none (default); standard, one tone curve for all; camera, as the JPEG in the file; or a .cube file.",

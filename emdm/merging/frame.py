@@ -20,7 +20,7 @@ from emdm.merging.thumbnail import Overview, brightness
 from emdm.pipeline.stages import calibrated, clean_samples
 from emdm.sensor.frames import FrameReader
 from emdm.sensor.levels import Levels
-from emdm.settings import Settings
+from emdm.settings import Settings, Spot
 
 _LARGEST = 6e4  # that half precision holds
 _PRECISION = np.float32(3e-4)  # of half precision
@@ -51,7 +51,8 @@ class Frame:
         noise = sensor.noise.find_noise(capture, settings.noise)
         assert pattern
         assert noise
-        balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance)
+        mode = "camera" if isinstance(settings.white_balance, Spot) else settings.white_balance  # read after merging
+        balance = sensor.white_balance.measure(capture, saturation.value, mode)
         levels = replace(Levels.of(capture, saturation, balance), balance=np.ones(3))
         samples, limit = clean_samples(levels, settings.hot_pixels), float(saturation.value.min())
         mosaic, saturated = (np.empty(samples.bounds.shape, kind) for kind in (np.float16, bool))

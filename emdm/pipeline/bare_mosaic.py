@@ -6,6 +6,7 @@ from emdm import optics, render, sensor
 from emdm.capture import Capture
 from emdm.color.spaces import LINEAR
 from emdm.graph import Measured
+from emdm.pipeline.balance import white_balance
 from emdm.pipeline.rendering import Rendering
 from emdm.pipeline.stages import clean_samples, corrected, demosaiced, with_highlights
 from emdm.render.framing import Framing, upright
@@ -15,10 +16,10 @@ from emdm.settings import Settings
 
 def bare_mosaic(capture: Capture, settings: Settings, bits: int) -> Rendering:
     saturation = sensor.saturation.measure(capture)
-    balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance)
+    lens = optics.lens.choose(capture, settings)
+    balance = white_balance(capture, saturation.value, settings, lens)
     levels = Levels.of(capture, saturation, balance, "censored" if settings.highlights == "rebuild" else "measured")
     framing = Framing.of(capture.metadata, settings)
-    lens = optics.lens.choose(capture, settings)
     exposure = 2.0**settings.stops
 
     samples = clean_samples(levels, settings.hot_pixels)

@@ -5,6 +5,7 @@ import numpy as np
 from emdm import optics, render, sensor
 from emdm.capture import Capture
 from emdm.color.spaces import LINEAR
+from emdm.pipeline.balance import white_balance
 from emdm.pipeline.rendering import Rendering
 from emdm.pipeline.stages import clean_samples, corrected, demosaiced, previewed
 from emdm.render.framing import Framing, upright
@@ -17,10 +18,10 @@ def linear_dng(capture: Capture, settings: Settings, bits: int) -> Rendering:
     borrows = settings.look == "camera" and not capture.metadata.balance  # the photograph's balance, without its look
     capture, preview, fitted = previewed(capture, saturation.value, borrows or settings.corrects_lens)
     shown = render.look.measure(capture, preview, settings.look).balance if borrows else None
-    balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance, shown)
+    lens = optics.lens.choose(capture, settings, preview)
+    balance = white_balance(capture, saturation.value, settings, lens, shown)
     levels = Levels.of(capture, saturation, balance, "censored" if settings.highlights == "rebuild" else "full scale")
     framing = Framing.of(capture.metadata, settings)
-    lens = optics.lens.choose(capture, settings, preview)
     exposure = 2.0**settings.stops
 
     samples = mosaic = clean_samples(levels, settings.hot_pixels)

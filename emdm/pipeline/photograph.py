@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from emdm import optics, render, sensor
 from emdm.capture import Capture
+from emdm.pipeline.balance import in_its_light, white_balance
 from emdm.pipeline.rendering import Rendering
 from emdm.pipeline.stages import clean_samples, corrected, demosaiced, previewed, with_highlights
 from emdm.render.framing import Framing, upright
@@ -22,10 +23,12 @@ def photograph(capture: Capture, settings: Settings, bits: int, look: Look | Non
     capture, preview, fitted = previewed(capture, saturation.value, settings.look == "camera" or settings.corrects_lens)
     lens = optics.lens.choose(capture, settings, preview)
     vignetting = lens.gain_at if lens.brightens else None
-    if settings.look != "none" and not look:
+    if settings.look == "camera" and not look:
         look = render.look.measure(capture, preview, settings.look, lens.recorded, vignetting)
-    shown = look.balance if look else None
-    balance = sensor.white_balance.measure(capture, saturation.value, settings.white_balance, shown)
+    balance = white_balance(capture, saturation.value, settings, lens, look.balance if look else None)
+    capture = in_its_light(capture, balance.value, settings)
+    if settings.look != "none" and not look:
+        look = render.look.measure(capture, preview, settings.look)
     levels = Levels.of(capture, saturation, balance, "censored" if settings.highlights == "rebuild" else "measured")
     framing = Framing.of(capture.metadata, settings)
     output = render.color.output(capture.metadata, settings.color_space, settings.linear)

@@ -7,12 +7,12 @@ from pathlib import Path
 import click
 
 import emdm
-from bench import batch, camera, look, merging, optics, quality, speed, stages
+from bench import batch, camera, look, merging, optics, quality, sensor, speed, stages
 from bench.plot import draw_plot
 from bench.sample import draw_sample
 
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
-NEED_DATA = "mirrorless", "quality", "noise", "camera", "optics", "look", "merging", "burst"
+NEED_DATA = "mirrorless", "quality", "noise", "camera", "optics", "sensor", "look", "merging", "burst"
 PARTS = ("file", "folder", "options", "growth", "stages", "batch", *NEED_DATA)
 
 
@@ -41,6 +41,7 @@ def main(parts: tuple[str, ...], data: Path | None, runs: int, figures: Path | N
             "noise": lambda: quality.denoising(data),
             "camera": lambda: camera.own_camera(scratch, data),
             "optics": lambda: optics.simulated_camera(scratch, data),
+            "sensor": lambda: sensor.sensor(data),
             "look": lambda: look.camera_look(scratch, data),
             "merging": lambda: merging.quality(scratch, data),
             "burst": lambda: merging.costs(scratch, data),

@@ -16,7 +16,10 @@ from emdm.sensor.samples import Sensor
 from emdm.sensor.white_balance.binning import binned, centroids
 
 _SIDE = 1000  # cells along the longer side, at most
-_DARK, _CANDIDATES, _CHOSEN = 0.2, 0.2, 0.025  # the share that is left out, and shares of the rest
+_CANDIDATES = 0.2  # the share of the brighter pixels that is compared with real lights
+# With that check and without: the darkest share, which is left out; the share of the rest that is taken for grey; and
+# the power of its brightness that weighs each. The check makes it safe to ask more pixels, and more evenly.
+_CHECKED, _UNCHECKED = (0.2, 0.025, 0.5), (0.5, 0.01, 1.0)
 _FAINT = 1e-3  # a log contrast that is too small to go by
 _NO_GRAY = 0.65  # of the greyness index. Noise alone reaches 0.8
 _LIGHTS = np.array([uv(light_of(1e6 / mired, 6)) for mired in np.linspace(1e6 / 7000, 1e6 / 2300, 60)])
@@ -29,22 +32,25 @@ def estimate(sensor: Sensor, saturation: NDArray) -> NDArray | None:
     crop = Window(*metadata.window)
     cell = period * -(-max(crop.shape) // (period * _SIDE))
     cells = binned(sensor, crop, cell, saturation)
+    matrix = metadata.xyz_to_camera
+    matrix = None if matrix is None or _is_stand_in(matrix) else matrix
+    dark, share, power = _UNCHECKED if matrix is None else _CHECKED
     usable = ~maximum_filter(np.isnan(cells).any(axis=0), 9)
-    if usable.sum() * _CHOSEN < 16:
+    if usable.sum() * share < 8:
         return None
     cells = np.array([*map(_blurred, np.nan_to_num(cells), centroids(sensor) / cell)])
     brightness = cells.sum(axis=0)
-    usable &= brightness >= (dim := max(np.quantile(brightness[usable], _DARK), 1e-9))
+    usable &= brightness >= (dim := max(np.quantile(brightness[usable], dark), 1e-9))
     colors, index = cells[:, usable].astype(float), _grayness_index(cells / dim)[usable]
-    count, best = int(_CHOSEN * len(index)), np.argsort(index, kind="stable")[: int(_CANDIDATES * len(index))]
+    count, best = int(share * len(index)), np.argsort(index, kind="stable")[: int(_CANDIDATES * len(index))]
     if not count or index[best[count // 2]] > _NO_GRAY:
         return None
-    if metadata.xyz_to_camera is not None and not _is_stand_in(metadata.xyz_to_camera):
-        places = uv(np.linalg.solve(metadata.xyz_to_camera, colors[:, best]).clip(1e-12))
+    if matrix is not None:
+        places = uv(np.linalg.solve(matrix, colors[:, best]).clip(1e-12))
         distances = np.square(places - _LIGHTS[..., None]).sum(axis=1).min(axis=0)
         best = best[np.argsort(index[best] * (1 + distances / _OFF_LOCUS**2), kind="stable")]
     chosen = colors[:, best[:count]]
-    return (chosen / np.sqrt(chosen.sum(axis=0))).mean(axis=1)  # so that a bright sky does not outvote all else
+    return (chosen * chosen.sum(axis=0) ** (power - 1)).mean(axis=1)
 
 
 def _blurred(plane: Floats, centroid: NDArray) -> Floats:

@@ -6,6 +6,7 @@ from emdm.capture import Metadata
 from emdm.demosaicing import solvers
 from emdm.demosaicing.contract import Solver
 from emdm.graph import Image, Kind, Measured, Step, Tile, Window
+from emdm.sensor.levels import Levels
 from emdm.sensor.noise.at_black import noise_at_black
 from emdm.sensor.noise.model import Noise
 from emdm.sensor.samples import mirrored_channels
@@ -36,6 +37,19 @@ def solver_for(samples: Image, metadata: Metadata, model: str | None, noise: Noi
 
 def demosaic(mosaic: Image, metadata: Metadata, solver: Solver | None) -> Image:
     return (Demosaic(metadata, solver) if solver else AsRecorded())(mosaic)
+
+
+def denoised(mosaic: Image, levels: Levels, solver: Solver | None, model: str, noise: Noise) -> Image:
+    """Demosaiced by a solver that removes that noise, or if there is no mosaic, denoised with that model."""
+    from emdm.demosaicing.denoising.image import Gray, denoise, without_gains
+
+    def made_of(samples: Image) -> Image:
+        rgb = demosaic(samples, levels.metadata, solver)
+        if solver:
+            return rgb
+        return Gray()(denoise(rgb, noise, model)) if levels.capture.pixels.ndim == 2 else denoise(rgb, noise, model)
+
+    return without_gains(mosaic, levels, made_of)
 
 
 class Demosaic(Step):

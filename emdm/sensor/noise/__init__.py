@@ -4,23 +4,43 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from emdm.capture import Capture
 from emdm.capture.capture import Triple
 from emdm.cfa import Pattern
-from emdm.graph import Caution, Image, Measured
+from emdm.graph import Image, Measured
 from emdm.sensor.levels import Levels
+from emdm.sensor.noise import planes
+from emdm.sensor.noise.censoring import measure_censoring
 from emdm.sensor.noise.estimate import measure_noise
-from emdm.sensor.noise.model import Noise
+from emdm.sensor.noise.model import Censoring, Noise
 from emdm.sensor.noise.visibility import Renderer, would_show
+from emdm.sensor.samples import Calibrated
 
 
 def measure(levels: Levels, stated: tuple[float, float] | None = None) -> Measured[Noise]:
     """The Poisson–Gaussian noise of the linear samples."""
-    level = find_noise(levels.capture, stated) or _without_a_filter(levels.capture)
+    capture, level = levels.capture, find_noise(levels.capture, stated)
+    pixels = capture.pixels[*capture.metadata.window]
+    weights = planes.WHITE if capture.metadata.pattern else planes.weights_of(pixels)
+    level = level or same_for_all(*planes.measure_planes(pixels, weights, capture.black, capture.white), "measured")
+    censoring = None
+    if censored := _censoring(capture, level.gain[1]):
+        floor, variance = censored
+        censoring = Censoring(tuple((floor * levels.balance).tolist()), tuple((variance * levels.balance**2).tolist()))
+        if level.origin == "measured":  # on what censoring has left of it
+            level = same_for_all(level.gain[1], max(level.variance[1], variance.min()), "measured")
     note = f"noise ({level.origin}): gain {level.gain[1]:.3g}, variance {level.variance[1]:.3g}"
-    return Measured(level.balanced(levels.balance), (note,))
+    return Measured(replace(level.balanced(levels.balance), weights=weights, censoring=censoring), (note,))
+
+
+def _censoring(capture: Capture, gain: float) -> tuple[float, NDArray] | None:
+    if isinstance(capture, Calibrated) and capture.dark is not None:  # which was censored too, and took the excess off
+        return None
+    rows, columns = capture.metadata.window
+    pattern = (capture.metadata.pattern or Pattern("RGGB")).shifted(rows.start, columns.start)
+    return measure_censoring(capture.pixels[rows, columns], pattern, capture.black, capture.white, gain)
 
 
 def to_remove(
@@ -30,17 +50,18 @@ def to_remove(
     strength: float | Literal["auto"],
     gain: float | Renderer,
     scale: float,
+    grain: float = 0.0,
 ) -> Measured[Noise | None]:
     """What the solver is to remove, from a picture that will be brightened by `gain` and resized by `scale`."""
     notes = []
-    if strength and not levels.metadata.pattern:
-        said = str if strength == "auto" else Caution
-        return Measured(None, (said("not denoised: emdm removes noise only while it demosaics"),))
     if strength == "auto":
         strength = float(would_show(samples, levels, noise, gain, scale))
         notes.append("denoised: the noise would show" if strength else "not denoised: the noise will not show")
-    wanted = strength and any(noise.gain + noise.variance)
-    return Measured(replace(noise, strength=float(strength)) if wanted else None, tuple(notes))
+    if not (strength and any(noise.gain + noise.variance)):
+        return Measured(None, tuple(notes))
+    if noise.censoring:
+        notes.append("the camera stored nothing below black, so denoising takes off what that adds to the shadows")
+    return Measured(replace(noise, strength=float(strength), grain=grain), tuple(notes))
 
 
 @dataclass(frozen=True)
@@ -72,13 +93,6 @@ def find_noise(capture: Capture, stated: tuple[float, float] | None = None) -> N
     return same_for_all(
         *measure_noise(capture.pixels[rows, columns], pattern, capture.black, capture.white), "measured"
     )
-
-
-def _without_a_filter(capture: Capture) -> NoiseLevel:
-    """One plane passes for a mosaic of grey. Where it was interpolated, only pixels further apart are independent."""
-    pixels = capture.pixels[*capture.metadata.window]
-    plane = pixels if pixels.ndim == 2 else pixels[::3, ::3, pixels.shape[2] // 2]
-    return same_for_all(*measure_noise(plane, Pattern("RGGB"), capture.black, capture.white), "measured")
 
 
 def same_for_all(gain: float, variance: float, origin: Literal["user", "measured"]) -> NoiseLevel:

@@ -35,9 +35,15 @@ def noise_at_black(samples: Image, metadata: Metadata) -> NDArray | None:
     return None if calmer.sum() > len(calmer) / 5 else found
 
 
-def _variation(patches: Floats, sites: NDArray) -> tuple[NDArray, NDArray]:
+def is_white(patches: NDArray, sites: NDArray) -> NDArray[np.bool_]:
+    """Whether each patch is a flat colour and white noise."""
+    detail, deviations = _variation(patches, sites, len(patches) + 1)
+    return deviations.all(axis=1) & _is_noise(detail / np.maximum(deviations, 1e-300)[:, sites])
+
+
+def _variation(patches: Floats, sites: NDArray, most: int = MOST_PATCHES) -> tuple[NDArray, NDArray]:
     """Of some of the patches: what is left without each channel's mean, and each channel's deviation."""
-    samples = patches[:: len(patches) // MOST_PATCHES + 1].astype(float)
+    samples = patches[:: len(patches) // most + 1].astype(float)
     mean_of = np.equal.outer(sites, range(3)) / np.bincount(sites)
     detail = samples - (samples @ mean_of)[:, sites]
     deviations = np.sqrt(detail**2 @ mean_of)

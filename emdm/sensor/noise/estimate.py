@@ -28,11 +28,13 @@ _SMOOTH_SHARE = 0.1  # of the patches of one brightness
 _LEAK = 0.04  # how much of a photograph's detail still shows in the quiet directions
 
 
-def measure_noise(mosaic: NDArray, pattern: Pattern, black: float = 0.0, white: float = 1.0) -> tuple[float, float]:
+def measure_noise(
+    mosaic: NDArray, pattern: Pattern, black: float = 0.0, white: float = 1.0, most: int = _MOST_PATCHES
+) -> tuple[float, float]:
     """The gain and the read variance, with black at 0 and white at 1. Both are 0 if the mosaic is too small to tell."""
     side = _SIDE[pattern.family]
     membership = np.equal.outer(pattern.channels((side, side)).ravel(), range(3))
-    samples = _sample_patches(mosaic, side)
+    samples = sample_patches(mosaic, pattern, side, most)
     samples = (samples[np.isfinite(samples).all(axis=1)] - black) / (white - black)
 
     means = samples @ (membership / membership.sum(axis=0))
@@ -45,10 +47,13 @@ def measure_noise(mosaic: NDArray, pattern: Pattern, black: float = 0.0, white: 
     return _fit_line(*_levels(signals, quiet / intact, busy / intact, intact))
 
 
-def _sample_patches(mosaic: NDArray, side: int) -> NDArray:
-    """Patches from all over the mosaic, one per row."""
+def sample_patches(mosaic: NDArray, pattern: Pattern, side: int, most: int) -> NDArray:
+    """Patches from all over a mosaic, one per row. Of a picture with three colours, what that filter would see."""
+    if mosaic.ndim == 3:
+        planes = [sample_patches(plane, pattern, side, most) for plane in np.moveaxis(mosaic, 2, 0)]
+        return np.choose(pattern.channels((side, side)).ravel(), planes, mode="clip")
     down, across = mosaic.shape[0] // side, mosaic.shape[1] // side
-    count = min(down * across, _MOST_PATCHES)
+    count = min(down * across, most)
     top, left = np.divmod(np.arange(count) * (down * across) // max(count, 1), max(across, 1))
     grid = mosaic[: down * side, : across * side].reshape(down, side, across, side)
     return grid[top, :, left].reshape(count, side * side).astype(np.float64)

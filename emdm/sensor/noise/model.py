@@ -18,5 +18,6 @@ class Noise:
     gain: tuple[float, float, float]
     variance: tuple[float, float, float]
     strength: float = 1.0
+    weights: tuple[float, float, float] = 1.0, 1.0, 1.0  # with no filter: how many samples a pixel's channels are worth
     grain: float = 0.0  # the share of the luminance noise that is kept
     censoring: Censoring | None = None

@@ -86,6 +86,7 @@ class Settings:
     saturation: float = 1.0
     denoise: float | Literal["auto"] = 0.0
     noise: tuple[float, float] | None = None
+    grain: float = 0.0
     hot_pixels: bool = False
     banding: str = "none"
     dark: str | None = None  # the path of a frame, or of a folder of them

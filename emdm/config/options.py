@@ -161,6 +161,8 @@ GROUPS = {
         Option("denoise", _or("auto", "auto", partial(values.number, lowest=0)), "STRENGTH",
                "0 (default) keeps every measured sample; 1 removes the noise; auto is 1 where the noise would show.",
                words=("auto",)),
+        Option("grain", partial(values.number, lowest=0, highest=1), "SHARE",
+               "Keep this share of the luminance noise that --denoise would remove, and none of the colour noise."),
         Option("noise", values.noise, "GAIN,VARIANCE", "State the noise yourself, with white = 1."),
         _switch("hot-pixels", "Mend stuck pixels first. Default: off, because stars look like them.", negatable=True),
         _mode("banding", BANDING_MODES, "none (default), or auto to remove the offsets of rows and columns."),

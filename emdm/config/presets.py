@@ -13,6 +13,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "crop": "camera",
         "look": "camera",
         "denoise": "auto",
+        "grain": 0.25,
         "hot-pixels": True,
         "banding": "auto",
     },

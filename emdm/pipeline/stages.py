@@ -91,7 +91,7 @@ def demosaiced(
     noise = denoising = aberration = None
     if settings.denoise or settings.sharpen or settings.defringe:
         found = sensor.noise.measure(levels, settings.noise)
-        removed = sensor.noise.to_remove(samples, levels, found.value, settings.denoise, gain, scale)
+        removed = sensor.noise.to_remove(samples, levels, found.value, settings.denoise, gain, scale, settings.grain)
         noise, denoising, mosaic = found.value, removed.value, mosaic.noted(*found.notes, *removed.notes)
     if settings.aberration == "auto" and isinstance(levels.capture, Merged):
         from emdm.pipeline import merged
@@ -104,7 +104,10 @@ def demosaiced(
         mosaic = optics.aberration.correct(mosaic, levels, shifts)
     model = demosaicing.choose_model(levels.metadata, settings.model, denoising, scale)
     solver = demosaicing.solver_for(samples, levels.metadata, model.value, denoising)
-    rgb = demosaicing.demosaic(mosaic, levels.metadata, solver)
+    if denoising:
+        rgb = demosaicing.denoised(mosaic, levels, solver, settings.model, denoising)
+    else:
+        rgb = demosaicing.demosaic(mosaic, levels.metadata, solver)
     return Demosaiced(levels, samples, mosaic, rgb.noted(*model.notes), model.value, noise, denoising, aberration)
 
 

@@ -12,13 +12,18 @@ MOST_STRIPS = 24
 
 
 def read_patches(samples: Image, metadata: Metadata) -> tuple[Floats, NDArray[np.uint8]]:
-    """Of a mosaic: (patches, sites), and the channel of each site, which is the same in all of them."""
+    """(patches, sites), and the channel of each site, which is the same in all of them."""
     (top, left), (rows, columns) = Window(*metadata.window).corner, patch_places(metadata)
-    patches = np.empty((len(rows), len(columns), PATCH, PATCH), np.float32)
+    if metadata.pattern:
+        sites = mirrored_channels(metadata, Window.at(top, left, PATCH, PATCH)).ravel()
+    else:  # monochrome counts as green
+        planes = len(samples.read(Window.at(top, left, 1, 1)))
+        sites = np.repeat(np.array([1] if planes == 1 else [0, 1, 2], np.uint8), PATCH**2)
+    patches = np.empty((len(rows), len(columns), len(sites) // PATCH, PATCH), np.float32)
     for row, strip in zip(rows.tolist(), patches, strict=True):
         line = samples.read(Window.at(row, left, PATCH, len(columns) * PATCH))
-        strip[:] = line.reshape(PATCH, -1, PATCH).swapaxes(0, 1)
-    return patches.reshape(-1, PATCH**2), mirrored_channels(metadata, Window.at(top, left, PATCH, PATCH)).ravel()
+        strip[:] = line.reshape(-1, len(columns), PATCH).swapaxes(0, 1)
+    return patches.reshape(-1, len(sites)), sites
 
 
 def patch_places(metadata: Metadata) -> tuple[NDArray, NDArray]:

@@ -7,12 +7,12 @@ from pathlib import Path
 import click
 
 import emdm
-from bench import batch, camera, look, merging, optics, quality, sensor, speed, stages
+from bench import batch, camera, look, merging, night, optics, quality, sensor, speed, stages
 from bench.plot import draw_plot
 from bench.sample import draw_sample
 
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
-NEED_DATA = "mirrorless", "quality", "noise", "camera", "optics", "sensor", "look", "merging", "burst"
+NEED_DATA = "mirrorless", "quality", "noise", "night", "camera", "optics", "sensor", "look", "merging", "burst"
 PARTS = ("file", "folder", "options", "growth", "stages", "batch", *NEED_DATA)
 
 
@@ -39,6 +39,7 @@ def main(parts: tuple[str, ...], data: Path | None, runs: int, figures: Path | N
             "batch": lambda: batch.batch_work(scratch, runs),
             "quality": lambda: quality.demosaicing(scratch, data),
             "noise": lambda: quality.denoising(data),
+            "night": lambda: night.poor_light(scratch, data),
             "camera": lambda: camera.own_camera(scratch, data),
             "optics": lambda: optics.simulated_camera(scratch, data),
             "sensor": lambda: sensor.sensor(data),

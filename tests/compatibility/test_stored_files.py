@@ -14,6 +14,7 @@ from emdm.cli import main
 from emdm.config.policy import Policy
 from emdm.export import format_of
 from emdm.quality.metrics import as_displayed, cpsnr, srgb_decode
+from tests.developing import light
 from tests.synthetic import expose, sample, scene, write_dng
 
 HERE = Path(__file__).parent
@@ -49,6 +50,16 @@ def test_so_does_one_with_a_detour():
     result = demosaiced("forest-2-detour.npz", None)
     assert cpsnr(TRUTH, result) == pytest.approx(39.82, abs=0.03)
     assert cpsnr(demosaiced("forest-2.npz", None), result) == pytest.approx(59.14, abs=0.1)
+
+
+def test_a_model_of_format_3_scores_as_it_did(dng):
+    """On a mosaic, and on a linear DNG, where a tiny network follows its rounds."""
+    assert cpsnr(TRUTH, demosaiced("forest-3.npz", (0.006, 1e-5))) == pytest.approx(32.90, abs=0.03)
+    truth = srgb_decode(TRUTH) / 2
+    recorded = truth + 0.02 * np.random.default_rng(0).standard_normal(truth.shape)
+    capture = dng(np.uint16(8000 + 50000 * recorded), None, black=8000, white=58000, neutral=(1, 1, 1))
+    result = light(capture, bits=32, model=str(HERE / "forest-3.npz"), denoise=1, noise=(0, 0.02**2))
+    assert cpsnr(truth, result) == pytest.approx(41.50, abs=0.03)
 
 
 @pytest.mark.parametrize("extension", ["tif", "dng", "png", "jpg", "fits"])

@@ -32,9 +32,9 @@ def test_an_ordinary_picture_is_not_corrected_and_keeps_its_samples(dng, name):
 
 def test_monochrome_and_demosaiced_files_need_no_solver(dng):
     samples = np.rint(SCENE * NEUTRAL * 65535).astype(np.uint16)
-    gray = develop(dng(samples[..., 1], None), Settings(linear=True, denoise=1), 2)
+    gray = develop(dng(samples[..., 1], None), Settings(linear=True), 2)
     assert_array_equal(gray.pixels, samples[..., 1])
-    assert (gray.model, len(gray.warnings)) == (None, 1)
+    assert gray.model is None
     assert_allclose(develop(dng(samples, None), Settings(linear=True)).pixels / 65535, SCENE, atol=3e-4)
 
 

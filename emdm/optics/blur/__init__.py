@@ -68,7 +68,7 @@ def _noise_floor(levels: Levels, noise: Noise, removed: Noise | None, left: floa
     """In the corners, where gain maps raise the noise with the light. That share of its variance is `left`."""
     most = max([1.0, *(float(gain_map.gains.max()) for gain_map in levels.capture.gain_maps)])
     gain, variance = np.multiply(noise.gain, left * most), np.multiply(noise.variance, left * most**2)
-    return NoiseFloor.of(gain, variance, min(removed.strength, 1) if removed else 0)
+    return NoiseFloor.of(gain, variance, min(removed.strength, 1) * (1 - removed.grain) if removed else 0)
 
 
 def _edges(samples: Image, levels: Levels) -> Measured[Edges | None]:

@@ -108,10 +108,8 @@ def _part(wanted: Rectangle, crop: Window, orientation: int, stretch: NDArray, p
     size, stated = np.rint(crop.shape * stretch).astype(int).tolist(), Window.at(wanted.y, wanted.x, *wanted[:1:-1])
     turn = Turn(Window.at(0, 0, *size), orientation)
     if stated & (bounds := turn.bounds(())) != stated:
-        raise InputError(
-            "--crop {},{},{},{} does not lie within the picture, which is {}x{}".format(*wanted, *bounds.shape[::-1]),
-            path,
-        )
+        cause = "--crop {},{},{},{} does not lie within the picture, which is {}x{}"
+        raise InputError(cause.format(*wanted, *bounds.shape[::-1]), path)
     stored = turn.needs(stated)
     return _centered(np.add(crop.corner, np.add(_middle(stored), 0.5) / stretch - 0.5), stored.shape / stretch)
 

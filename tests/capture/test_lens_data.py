@@ -58,7 +58,7 @@ def panasonic(flag=1, shading=1, unit=2500):
 
 def nikon(flag=3, magic=b"II*\0"):
     def record(*thousandths):
-        parts = [part for term in thousandths for part in (term, 1000)]
+        parts = [part for term in thousandths for part in (term, 1000 * bool(term))]
         return UNDEFINED, struct.pack(
             f"{'<>'[magic[0] == 77]}4sB11xI{len(parts)}i", b"0100", flag, len(parts) // 2, *parts
         )
@@ -238,6 +238,13 @@ def test_a_codec_that_cannot_be_decoded_is_named_with_the_way_out(tmp_path):
         write_camera(tmp_path / f"{model}.nef", efficient, "NIKON CORPORATION", model, {259: (SHORT, 34713)})
         for model in ("NIKON Z 8", "NIKON Z50_2")
     ]
-    for path, codec in (gopro, "VC-5"), *((path, "High Efficiency") for path in nikons):
+    sony = write_camera(tmp_path / "a.arw", MOSAIC, "SONY", "ILCE-7M5", {259: (SHORT, 32766)})
+    for path, codec in (gopro, "VC-5"), (sony, "Compressed HQ"), *((path, "High Efficiency") for path in nikons):
         with pytest.raises(InputError, match=f"{codec}.*DNG Converter"):
             read(path)
+
+
+@pytest.mark.parametrize("name", ["sony_fx3.ARW", "sony_zve10.ARW"])
+def test_a_file_that_ends_before_its_samples_or_their_directory_is_cut_short(real_data, name):
+    with pytest.raises(InputError, match="cut short"):
+        read(real_data / "headers" / name)

@@ -46,6 +46,8 @@ def taken_with(dng):
         ("Canon", "Canon EOS 6D", "35mm F1.4 DG HSM | Art 012", 35, "Sigma 35mm f/1.4 DG HSM"),
         ("Panasonic", "DC-S5", "85mm F1.4 DG DN | Art 020", 85, "85mm F1.4 DG DN"),
         ("NIKON CORPORATION", "NIKON Z 6", "AF-S NIKKOR 85mm f/1.8G", 85, "Nikkor 85mm f/1.8G"),
+        ("Panasonic", "DC-G9", "LUMIX G 20/F1.7", 20, "f/1.7 Asph."),
+        ("Panasonic", "DC-G9", "LUMIX G 20/F1.7 II", 20, "f/1.7 II"),
         ("FUJIFILM", "X-T99", "XF35mmF1.4 R", 35, "XF35mmF1.4 R"),
         ("FUJIFILM", "X100VI", None, 23, "X100V"),
         ("Canon", "Canon EOS 6D", "150-600mm F5-6.3 DG OS HSM | Sports 014", 150, None),

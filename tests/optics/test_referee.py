@@ -13,8 +13,10 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 from emdm.capture import read
 from emdm.capture.lens import Lens, LensProfile, Radial
 from emdm.capture.preview import Preview
+from emdm.capture.sidecar import SidecarCrop
 from emdm.cfa import FAMILIES
 from emdm.optics import lens
+from emdm.optics.lens.regression import Estimate
 from emdm.preview import find_preview
 from emdm.settings import Rectangle, Settings
 from tests.capture.makers import SSHORT, write_camera
@@ -165,6 +167,32 @@ def test_no_corner_is_brightened_twice(shot, make, compensated, in_samples, in_p
 def test_a_preview_of_the_cameras_crop_serves_for_that_crop(shot):
     capture = shot(stops=0, shown=seen(1)[:, 81:405], tags={51125: (RATIONAL, (0, 1 / 6, 1, 5 / 6))})
     assert misplaced(chosen(capture, crop="camera"), BARREL, within=0.78) < 0.001
+
+
+@pytest.mark.parametrize("part", [np.s_[:, 81:405], np.s_[25:299], np.s_[46:278, 69:417], np.s_[37:287, 56:430]])
+def test_a_square_wide_or_zoomed_preview_serves_for_the_whole_picture(shot, part):
+    choice, filling = chosen(shot(shown=seen(1)[part])), 1.008  # at that zoom the long edges touch the sensor's
+    framed_otherwise = BARREL[0] * filling, BARREL[1] * filling**3
+    assert min(misplaced(choice, BARREL), misplaced(choice, framed_otherwise)) < 0.008  # 0.09, uncorrected
+    assert stops_at(choice, 0.8) == pytest.approx(1.2 * 0.64, abs=0.15)
+
+
+def test_a_zoom_that_the_file_states_is_framed_as_the_camera_framed_it(shot):
+    zoom = {51125: (RATIONAL, (37 / 324, 56 / 486, 287 / 324, 430 / 486))}
+    capture = shot((0.97, -0.1), stops=0, shown=seen(1)[37:287, 56:430], tags=zoom)
+    assert misplaced(chosen(capture, crop="camera"), (0.97, -0.1), within=0.75) < 0.001
+
+
+@pytest.mark.parametrize(("rotate", "sidecar"), [(10, None), (0, SidecarCrop(0, 0, 1, 1, 0))])
+def test_what_reaches_beyond_the_cameras_crop_is_corrected_too(shot, rotate, sidecar):
+    capture = shot(tags={51125: (RATIONAL, (0.25, 0.25, 0.75, 0.75))}, sidecar_crop=sidecar)
+    assert stops_at(chosen(capture, crop="sidecar", rotate=rotate), 0.8) == pytest.approx(1.2 * 0.64, abs=0.08)
+
+
+def test_strong_vignetting_is_corrected_though_its_very_corners_are_in_doubt(shot, monkeypatch):
+    vague = Estimate(np.array([2.5, 0, 0]), np.diag([0.05, 0.05, 0.25]) ** 2)
+    monkeypatch.setattr("emdm.optics.lens.referee.measure_gain", lambda *_: vague)
+    assert 2.3 < stops_at(chosen(shot(NONE, 2.5)), 1) < 2.5
 
 
 def test_a_makers_table_straightens_a_whole_file_and_a_damaged_one_is_a_warning(tmp_path):

@@ -36,7 +36,7 @@ def unpack(metadata: Metadata, header: Header, frame: int = 0) -> Capture:
 def check_whole(path: str) -> None:
     """Many of LibRaw's decoders run past the end in silence, but some cameras overstate their lengths.
 
-    So the test is whether the pixels depend on what comes after the end.
+    So the test is whether there are any pixels, and whether they depend on what comes after the end.
     """
 
     def samples(padding: bytes) -> NDArray:
@@ -44,7 +44,7 @@ def check_whole(path: str) -> None:
             return raw.raw_image.copy()
 
     with suppress(InputError):
-        if np.array_equal(samples(b""), samples(b"\x5a" * 65536)):
+        if (found := samples(b"")).any() and np.array_equal(found, samples(b"\x5a" * 65536)):
             return
     raise cut_short()
 

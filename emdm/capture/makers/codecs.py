@@ -11,7 +11,7 @@ from emdm.formats.tiff import Directory
 _NIKON, _JPEG_XS = 34713, b"\xff\x10\xff\x50"  # Nikon has one number for all its compressions
 _CODECS = {
     9: ("GoPro's VC-5", "or with GoPro's gpr_tools"),
-    32766: ("Sony's Compressed HQ", "or set the camera to Lossless Compressed"),
+    32766: ("Sony's lossy ARW 6 (Compressed or Compressed HQ)", "or set the camera to Lossless Compressed"),
     _NIKON: ("Nikon's High Efficiency", "or set the camera to Lossless compression"),
 }
 

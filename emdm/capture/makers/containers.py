@@ -62,8 +62,9 @@ def seems_cut_short(file: BinaryIO) -> bool:
 def _stated_length(file: BinaryIO) -> int:
     match kind(file):
         case "tiff":
-            directories = tiff.first_directory(file).walk()
-            return max((sum(segment) for directory in directories for segment in directory.segments()), default=0)
+            first = tiff.first_directory(file)
+            ends = [sum(segment) for directory in first.walk() for segment in directory.segments()]
+            return max((0, *ends, *first.integers(tiff.SUB_DIRECTORIES)))
         case "rw2":  # it states no length, but formats 4 to 7 put at most 14 samples in 16 bytes
             first = tiff.first_directory(file)
             samples = first.integer(_RW2_WIDTH) * first.integer(_RW2_HEIGHT)

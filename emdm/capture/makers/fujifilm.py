@@ -25,31 +25,28 @@ def lens_profile(file: BinaryIO) -> LensProfile:
         return LensProfile()
     scale = _CROP_FACTOR if _crop_mode(file) in _CROPPED else 1.0
 
-    def table(code: int, at_center: tuple[float, ...]) -> np.ndarray | None:
+    def table(code: int, at_center: tuple[float, ...]) -> list[np.ndarray]:
         """Radii on the sensor, then each curve's values. The first number is unused, and the centre may be left out."""
         if not (numbers := raw.numbers(code)) or not any(numbers[1:]):
-            return None
+            return []
         count = _KNOTS[len(at_center) - 1][len(numbers)]
         rows = np.reshape(numbers[1 : 1 + count * (1 + len(at_center))], (-1, count)).astype(float)
         rows[0] *= scale
-        return np.insert(rows, 0, (0, *at_center), axis=1) if rows[0, 0] > 0 else rows
+        return list(np.insert(rows, 0, (0, *at_center), axis=1) if rows[0, 0] > 0 else rows)
 
     bend, colors, light = table(_DISTORTION, (0,)), table(_ABERRATION, (0, 0)), table(_VIGNETTING, (100,))
     return LensProfile(
-        distortion=None if bend is None else Radial.of(bend[0] / (1 + bend[1] / 100), 1 + bend[1] / 100),
-        aberration=None
-        if colors is None
-        else (Radial.of(colors[0], 1 + colors[1]), Radial.of(colors[0], 1 + colors[2])),
-        vignetting=None if light is None else Radial.of(light[0], 100 / light[1]),
+        distortion=Radial.of(bend[0] / (1 + bend[1] / 100), 1 + bend[1] / 100) if bend else None,
+        aberration=(Radial.of(colors[0], 1 + colors[1]), Radial.of(colors[0], 1 + colors[2])) if colors else None,
+        vignetting=Radial.of(light[0], 100 / light[1]) if light else None,
     )
 
 
 def _crop_mode(file: BinaryIO) -> int:
     if not (note := containers.maker_note(file)) or read_at(file, note.start, 8) != b"FUJIFILM":
         return 0
-    return Directory(file, note.start, "<", False, *struct.unpack("<I", read_at(file, note.start + 8, 4))).integer(
-        _CROP_MODE
-    )
+    (offset,) = struct.unpack("<I", read_at(file, note.start + 8, 4))
+    return Directory(file, note.start, "<", False, offset).integer(_CROP_MODE)
 
 
 def exposure_offset(file: BinaryIO) -> float | None:

@@ -33,5 +33,6 @@ def _curve(record: bytes, order: str) -> Radial | None:
         return None
     if count > _MOST_TERMS:
         raise ValueError
-    parts, r = np.array(struct.unpack_from(f"{order}{2 * count}i", record, 20)), np.linspace(0, 1, 33)
-    return Radial.of(r, np.polyval([*parts[::2] / parts[1::2], 1], r)) if parts[::2].any() else None
+    parts, r = struct.unpack_from(f"{order}{2 * count}i", record, 20), np.linspace(0, 1, 33)
+    terms = [above and above / below for above, below in zip(parts[::2], parts[1::2], strict=True)]  # 0/0 is unused
+    return Radial.of(r, np.polyval([*terms, 1], r)) if any(terms) else None

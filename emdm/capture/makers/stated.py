@@ -19,7 +19,7 @@ Found = TypeVar("Found")
 # RAF and RW2 tell by their form. The others are TIFFs or ISO media files, and tell by the make's first word.
 _BY_CONTAINER = {"raf": "fujifilm", "rw2": "panasonic"}
 _BY_MAKE = {"canon": "canon", "nikon": "nikon", "olympus": "olympus", "om": "olympus", "sony": "sony"}
-_MOST_STOPS = 6
+_MOST_STOPS, _DAMAGED = 6, LensProfile(damaged=True)
 
 
 def with_makers_data(metadata: Metadata, file: BinaryIO) -> Metadata:
@@ -30,9 +30,7 @@ def with_makers_data(metadata: Metadata, file: BinaryIO) -> Metadata:
     maker = import_module(f"{__package__}.{name}")
     if hasattr(maker, "lens_profile"):
         profile = _tried(maker.lens_profile, file)
-        metadata = replace(
-            metadata, lens_profile=profile if profile and is_plausible(profile) else LensProfile(damaged=True)
-        )
+        metadata = replace(metadata, lens_profile=profile if profile and is_plausible(profile) else _DAMAGED)
     if hasattr(maker, "aspect_ratio") and not metadata.camera_crop:
         metadata = replace(metadata, camera_crop=_framed(metadata.window, _tried(maker.aspect_ratio, file) or 0))
     if hasattr(maker, "exposure_offset") and metadata.baseline_exposure is None:
@@ -48,9 +46,8 @@ def _framed(window: tuple[slice, slice], ratio: float) -> tuple[slice, slice] | 
     if not 1 <= ratio <= 3 or abs(ratio * rows - columns) <= 0.02 * columns:
         return None
     height, width = min(rows, round(columns / ratio)), min(columns, round(rows * ratio))
-    return inset_crop(
-        window, window[0].start + (rows - height) // 2, window[1].start + (columns - width) // 2, height, width
-    )
+    top, left = window[0].start + (rows - height) // 2, window[1].start + (columns - width) // 2
+    return inset_crop(window, top, left, height, width)
 
 
 def _tried(read: Callable[[BinaryIO], Found], file: BinaryIO) -> Found | None:
@@ -61,6 +58,7 @@ def _tried(read: Callable[[BinaryIO], Found], file: BinaryIO) -> Found | None:
         return None
 
 
+@np.errstate(all="ignore")
 def is_plausible(profile: LensProfile) -> bool:
     """Whether some lens could need that."""
 
@@ -69,12 +67,9 @@ def is_plausible(profile: LensProfile) -> bool:
         ordered = radii[0] >= 0 and np.diff(radii).min() > 0 and 0.7 < radii[-1] < 2
         return bool(ordered and lowest <= values.min() and values.max() <= highest)
 
-    with np.errstate(all="ignore"):
-        if distortion := profile.distortion:
-            slopes = np.diff(np.multiply(*distortion)) / np.diff(distortion.radii)
-            if not (
-                within(distortion, 0.6, 1.4) and slopes.min() > 0.1 and np.abs(np.diff(slopes)).max(initial=0) < 0.3
-            ):
-                return False
-        colors = all(within(table, 0.99, 1.01) for table in profile.aberration or ())
-        return colors and (not profile.vignetting or within(profile.vignetting, 0.9, 32))
+    if distortion := profile.distortion:
+        slopes = np.diff(np.multiply(*distortion)) / np.diff(distortion.radii)
+        if not (within(distortion, 0.6, 1.4) and slopes.min() > 0.1 and np.abs(np.diff(slopes)).max(initial=0) < 0.3):
+            return False
+    colors = all(within(table, 0.99, 1.01) for table in profile.aberration or ())
+    return colors and (not profile.vignetting or within(profile.vignetting, 0.9, 32))

@@ -24,9 +24,9 @@ from emdm.settings import Settings
 _SURE = 3.5  # standard errors
 # In shares of the half diagonal: the least distortion that counts, and by how much a stated one may be out.
 _UNSEEN, _CLOSE, _CLOSE_FOR_OPCODES = 0.0005, 0.001, 0.005
-_EVEN, _ALIKE, _VAGUE = 0.15, 0.1, 0.2  # in stops: the same two for vignetting, and the largest standard error
+_EVEN, _ALIKE, _VAGUE = 0.25, 0.1, 0.2  # in stops: the same two for vignetting; the largest error in each stop
 _MOST_GAIN = 16.0  # a corner that needs more holds mostly noise
-_SCALES = 0.005, 0.85  # a preview's scale is followed if it differs by the first, unless it is a zoom of the second
+_SCALES = 0.005, 0.17  # a preview's scale is followed if its logarithm differs by so much; more is a digital zoom
 _COMPENSATING = "sony", "panasonic"  # makers whose cameras brighten the samples, unless they are told not to
 _TITLES = {"file": "the camera's own figures", "opcodes": "the file's warp", "preview": "measuring the preview"}
 
@@ -56,7 +56,8 @@ def completed(choice: Choice, capture: Capture, settings: Settings, preview: Sho
     if not (bent or dark):
         return replace(choice, notes=("no lens correction: the file is marked as corrected",))
     stated = _stated(metadata, settings, needs_gain=dark and not _compensated(metadata))
-    framed = settings.crop in ("camera", "sidecar") and not settings.for_editor
+    framed = settings.crop == "camera" or (settings.crop == "sidecar" and not metadata.sidecar_crop)
+    framed &= not (settings.for_editor or settings.rotate % 90)  # those reach beyond the camera's crop
     visible = Window(*(framed and metadata.camera_crop) or metadata.window)
     case = _Case(metadata, preview, register(capture, preview), visible, bool(settings.lens_profile))
 
@@ -140,18 +141,18 @@ def _distortion(stated: Source | None, case: _Case) -> Measured[Source | None]:
     if isinstance(preview := case.registration, str):
         return told(stated, f"{'unchecked' if stated else 'it cannot be measured'}, because {preview}")
     reach = float(corner_radius(case.metadata, *lattice(case.visible)).max())
-    bend, errors = preview.departure(None, reach)
+    covered = min(reach, preview.reach)
+    bend, errors = preview.departure(None, covered)
     if not (np.abs(bend) > _UNSEEN + _SURE * errors).any():
         return told(stated, "the preview shows no correction")
     measured, most = Source(preview.distortion(), "preview"), np.abs(bend).max()
-    known = errors.max() < max(_CLOSE, 0.05 * most) and preview.scale(None) > _SCALES[1]
+    error = preview.departure(None, reach)[1].max()  # with the corners that a cropped preview leaves out
+    known = errors.max() < max(_CLOSE, 0.1 * most) and error < max(_CLOSE, most)
+    if not stated and known:
+        return told(measured, f"that is sure to {error:.2%} of the half diagonal")
     if not stated:
-        return (
-            told(measured, f"that is sure to {errors.max():.2%} of the half diagonal")
-            if known
-            else told(None, "the preview has a correction, but too little detail in its corners to measure it")
-        )
-    misses, errors = preview.departure(stated.table, reach)
+        return told(None, "the preview has a correction, but shows too little of the corners to measure it")
+    misses, errors = preview.departure(stated.table, covered)
     miss = np.abs(misses)[errors <= max(errors.min(), _CLOSE)].max()
     if not (np.abs(misses) > (_CLOSE_FOR_OPCODES if stated.origin == "opcodes" else _CLOSE) + _SURE * errors).any():
         return told(stated, f"that agrees with the preview within {miss:.2%} of the half diagonal")
@@ -171,16 +172,16 @@ def _straightened(geometry: Geometry, source: Source, case: _Case, instead: bool
         warp = radial_warp(table, whole, zoom)
         return Geometry([*kept, warp], metadata.pixel_aspect).filling(crop, margins, zoom, whole)
 
-    if source.origin == "preview":
-        return filling(visible, 1.0)
     fitted = filling(whole, max(table.radii[-1], 1.0))
-    if fitted and isinstance(preview, Registration):
-        misses, errors = preview.departure(table)
-        if (np.abs(misses) < _CLOSE + _SURE * errors).all() and abs(preview.departure(None)[0]).max() > _CLOSE:
-            ratio = preview.scale(table) / fitted.zoom
-            if abs(ratio - 1) > _SCALES[0] and ratio > _SCALES[1]:
-                return filling(visible, preview.scale(table)) or fitted
-    return fitted
+    if not fitted or isinstance(preview, str):
+        return fitted
+    (misses, errors), (bend, _) = (preview.departure(x, preview.reach) for x in (table, None))
+    framed = Window(*metadata.camera_crop or metadata.window)
+    scale = preview.scale(table) / np.divide(framed.shape, whole.shape).max()
+    alike = (np.abs(misses) < _CLOSE + _SURE * errors).all() and np.abs(bend).max() > _CLOSE
+    apart = abs(np.log(scale / fitted.zoom))
+    followed = (source.origin == "preview" or (alike and apart > _SCALES[0])) and apart < _SCALES[1]
+    return (followed and filling(visible, scale)) or fitted
 
 
 def _vignetting(stated: Source | None, r: NDArray, case: _Case) -> Measured[Source | None]:
@@ -193,11 +194,13 @@ def _vignetting(stated: Source | None, r: NDArray, case: _Case) -> Measured[Sour
         return Measured(source._replace(table=Radial.of(r, np.nan_to_num(gains, nan=1))), (f"{what}; {verdict}",))
 
     metadata, preview, registration, _, named = case
-    shown = measure_gain(metadata, preview, registration) if preview and not isinstance(registration, str) else None
-    stops, errors = shown.of(r[:, None] ** (2, 4, 6)) if shown else (0 * r, r + np.inf)
-    verdict = "the preview shows no correction" if errors[-1] < _VAGUE else "no preview can tell how much there is"
-    if errors[-1] < _VAGUE and (stops > _EVEN + _SURE * errors).any():
-        measured = Source(Radial.of(r, 2**stops), "preview")
+    clear = False
+    if preview and isinstance(registration, Registration) and (shown := measure_gain(metadata, preview, registration)):
+        stops, errors = shown.of(r[:, None] ** (2, 4, 6))
+        clear = (errors < _VAGUE * np.maximum(stops, 1))[r <= registration.reach].all()
+    verdict = "the preview shows no correction" if clear else "no preview can tell how much there is"
+    if clear and (stops > np.maximum(_EVEN, _SURE * errors)).any():
+        measured = Source(Radial.of(r, 2 ** (stops - np.maximum(errors - _VAGUE, 0))), "preview")  # less, if in doubt
         if not stated or _compensated(metadata):
             return told(measured, f"that is sure to {errors[-1]:.2f} stops")
         misses = np.abs(np.log2(np.interp(r, *stated.table).clip(1, _MOST_GAIN)) - stops)

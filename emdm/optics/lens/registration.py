@@ -35,21 +35,26 @@ _RADIAL = 4
 
 @dataclass(frozen=True)
 class Registration:
-    """Radii are 1 at the picture's corners. The preview is taken at the largest size that fits inside the picture."""
+    """Radii are 1 at the picture's corners. Beyond those of a cropped preview, the polynomial is extrapolated."""
 
     terms: Estimate
     half: NDArray  # (2, 1, 1): half the picture's height and width
-    zoom: float  # the extent of the preview that was assumed, where that is less than the picture
+    extent: NDArray  # the share of each that the preview covers, up to 1
+
+    @property
+    def reach(self) -> float:
+        """The radius of the preview's corners."""
+        return float(np.hypot(*self.extent * self.half.ravel()))
 
     def recorded(self, at: NDArray) -> NDArray:
         """Where the sensor has those places of the preview. See `preview.miniature.places`."""
-        return _recorded(self.terms.mean, at * self.half / self.zoom) / self.half
+        return _recorded(self.terms.mean, at * self.half) / self.half
 
     def distortion(self) -> Radial:
-        r = np.linspace(0, 1, 33)
+        r = np.linspace(0, 1.25, 41)  # past the corners, for the picture to show all that the sensor saw
         return Radial.of(r, 1 + polyval(r**2, self.terms.mean[:_RADIAL]))
 
-    def departure(self, stated: Radial | None, reach: float = 1.0) -> tuple[NDArray, NDArray]:
+    def departure(self, stated: Radial | None, reach: float) -> tuple[NDArray, NDArray]:
         """How far from the preview's a distortion puts things, apart from scale, and the standard error of that.
 
         Both are shares of the half diagonal, at radii up to `reach`. None stands for no distortion.
@@ -58,10 +63,10 @@ class Registration:
         errors = self.terms.of(powers - np.outer(corrected, scale_of @ powers))[1]
         return r - corrected * (scale_of @ r), errors
 
-    def scale(self, stated: Radial | None) -> float:
+    def scale(self, stated: Radial) -> float:
         """How much of the picture that a distortion corrects is in the preview."""
-        r, _, _, scale_of = self._against(stated, 1.0)
-        return float(1 / (scale_of @ r))
+        r, _, _, scale_of = self._against(stated, self.reach)
+        return float(self.extent.max() / (scale_of @ r))
 
     def _against(self, stated: Radial | None, reach: float) -> tuple[NDArray, NDArray, NDArray, NDArray]:
         """Radii of the preview; their terms; where `stated` has them; and the least-squares fit of a scale to that."""
@@ -85,15 +90,15 @@ def register(capture: Capture, shown: Shown | None) -> Registration | str:
     preview, extent = _luminance(shown), shown.extent
     (rows, columns), (scene, covered) = capture.metadata.window, _binned(capture)
     shape = np.array([rows.stop - rows.start, (columns.stop - columns.start) * capture.metadata.pixel_aspect])
-    half, zoom = (shape / np.hypot(*shape))[:, None, None], min(float(extent.max()), 1.0)
+    half = (shape / np.hypot(*shape))[:, None, None]
     finest, terms = min(max(preview.shape), max(scene.shape)), None
     found: Registration | str = "the preview has too little detail"
     for level, iterations in _LEVELS.items():
         target = _resized(preview, shape_of(preview.shape, side := min(level, finest)))
         source = _resized(scene, np.minimum(shape_of(tuple(shape), round(max(target.shape / extent))), scene.shape))
-        grid = (places(target.shape) * extent[:, None, None] / zoom * half).astype(np.float32)
+        grid = (places(target.shape) * extent[:, None, None] * half).astype(np.float32)
         blocks, span = _Blocks(target, grid), (half * covered[:, None, None]).astype(np.float32)
-        terms = terms or _searched(blocks.detail, _band_passed(source), grid, span, zoom)
+        terms = terms or _searched(blocks.detail, _band_passed(source), grid, span)
         for _ in range(iterations):
             at = _recorded(terms.mean.astype(np.float32), grid) / span
             terms, matched = blocks.refined(terms, sampled(source, at), np.abs(at).max(axis=0) > 1)
@@ -102,7 +107,7 @@ def register(capture: Capture, shown: Shown | None) -> Registration | str:
         if level > min(_LEVELS) and outer.sum() >= _FEWEST_BLOCKS:
             if min(matched[clear].mean(), matched[outer].mean()) < _MATCHED:  # noise may drown the finest detail
                 return found if isinstance(found, Registration) else "the preview does not match the samples"
-            found = Registration(terms, half, zoom)
+            found = Registration(terms, half, extent.clip(max=1))
         if side == finest:
             break
     return found
@@ -115,18 +120,20 @@ def _recorded(terms: NDArray, shown: NDArray) -> NDArray:
     return np.array([down * ratio, across * ratio])
 
 
-def _searched(target: NDArray, source: NDArray, shown: NDArray, span: NDArray, zoom: float) -> Estimate:
+def _searched(target: NDArray, source: NDArray, shown: NDArray, span: NDArray) -> Estimate:
     """The scale and the first term of distortion under which two band-passed pictures correlate best."""
     target, source = (plane / (np.abs(plane) + _CLEAR) for plane in (target[1::2, 1::2], source))
     shown, size = shown[:, 1::2, 1::2], np.reshape(source.shape, (2, 1, 1))
     bends = np.arange(-0.28, 0.13, 0.04, dtype=np.float32)[:, None, None, None]
-    profile, best = 1 + bends * ((shown**2).sum(axis=0) - 0.4), (-np.inf, 0.0, 0.0)
-    for scale in np.float32(zoom) * np.arange(0.82, 1.17, 0.02, dtype=np.float32):
+    squared = (shown**2).sum(axis=0)
+    pivot = 0.4 * squared.max()  # the squared radius that no bend moves, so that it does not act as a scale
+    profile, best = 1 + bends * (squared - pivot), (-np.inf, 0.0, 0.0)
+    for scale in np.arange(0.82, 1.17, 0.02).tolist():
         rows, columns = ((scale * profile * shown / span + 1) * size / 2).astype(int).clip(0, size - 1).swapaxes(0, 1)
         scores = (source[rows, columns] * target).mean(axis=(1, 2))
         best = max(best, (scores.max(), scale, bends.flat[scores.argmax()]))
     _, scale, bend = best
-    return Estimate(np.array([scale * (1 - 0.4 * bend) - 1, scale * bend, 0, 0, 0, 0, 0]), np.diag(_PRIOR**2))
+    return Estimate(np.array([scale * (1 - pivot * bend) - 1, scale * bend, 0, 0, 0, 0, 0]), np.diag(_PRIOR**2))
 
 
 class _Blocks:
@@ -184,9 +191,8 @@ def _binned(capture: Capture) -> tuple[NDArray, NDArray]:
         sums = reduce(np.add, (sums[:, first::step] for first in range(step)))
         cells = period // gcd(period, step)
         for _ in range(2):
-            sums = reduce(np.add, (sums[first : len(sums) + first + 1 - cells] for first in range(cells))).swapaxes(
-                0, 1
-            )
+            shifted = [sums[first : len(sums) + first + 1 - cells] for first in range(cells)]
+            sums = reduce(np.add, shifted).swapaxes(0, 1)
         light = (np.atleast_3d(sums).mean(axis=2) / (step * cells) ** 2 - capture.black) / min(capture.spans)
     return np.nan_to_num(light).clip(0, 16).astype(np.float32), np.multiply(light.shape, step) / whole
 

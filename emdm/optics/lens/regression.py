@@ -36,7 +36,5 @@ def regress(
         np.linalg.solve(matrix - weighted[:, own] @ design[own], vector - weighted[:, own] @ target[own])
         for own in sector == np.arange(_SECTORS)[:, None]
     ]
-    # Rounded, so that the last bits of one system's libm do not reach the picture.
-    return Estimate(
-        mean.round(decimals), np.linalg.inv(matrix) + (_SECTORS - 1) * np.cov(np.transpose(without), bias=True)
-    )
+    covariance = np.linalg.inv(matrix) + (_SECTORS - 1) * np.cov(np.transpose(without), bias=True)
+    return Estimate(mean.round(decimals), covariance)  # or the last bits of one system's libm would reach the picture

@@ -62,9 +62,9 @@ def find_profile(metadata: Metadata, name: str | None = None, database: str | No
     lens = max(lenses, key=lambda lens: (known.rank(lens), lens.crop_factor, bool(lens.calib_vignetting)))
     with stderr.dropped(WARNINGS):
         profile = _profile(metadata, lens, crop_factor, focal_length)
-    return (
-        Match(lens.model, profile) if profile != LensProfile() else f"Lensfun has not measured the {title}; {_SUPPLY}"
-    )
+    if profile == LensProfile():
+        return f"Lensfun has not measured the {title}; {_SUPPLY}"
+    return Match(lens.model, profile)
 
 
 def _profile(metadata: Metadata, lens: Any, crop_factor: float, focal_length: float) -> LensProfile:

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from emdm.errors import UsageError
 
-_VERSIONS = {"i", "ii", "iii", "iv", "v", "is", "vr", "vc", "os", "oss", "stm", "usm", "wr", "macro", "apd"}
+_LATER = {"ii", "iii", "iv", "v"}  # a camera's name for a later version always says so
+_VERSIONS = {"i", "is", "vr", "vc", "os", "oss", "stm", "usm", "wr", "macro", "apd"}
 _TYPES = {"g", "d", "e", "p", "af", "vr"}  # what an F-mount body says of any maker's lens
 _SIGMA_LINE = re.compile(r"[|\[ ]+([acs])(?:rt|ontemporary|ports)?\]?(?: \[?[acs](?:rt)?\]?)?(?: (0\d\d))?$")
 _NEAREST = 5
@@ -24,11 +25,8 @@ class _Name(NamedTuple):
         text = re.sub(r"^(nikon .*[a-z].*) \d{2,3}$", r"\1", text.lower().strip())  # Lensfun may add Nikon's lens ID
         line = _SIGMA_LINE.search(text) if re.search(r"\bd[cg]\b", text) else None
         asides = " ".join(re.findall(r"\((.*?)\)", text))
-        return cls(
-            Counter(words(text[: line.start()] if line else text)),
-            Counter(words(asides)),
-            line.groups() if line else (None, None),
-        )
+        text, marks = (text[: line.start()], line.groups()) if line else (text, (None, None))
+        return cls(Counter(words(text)), Counter(words(asides)), marks)
 
 
 def words(text: str | None) -> list[str]:
@@ -47,11 +45,10 @@ def meant_by(stated: str | None, lenses: Sequence[Any], mounts: Collection[str])
     letters = set(filter(str.isalpha, ours.words))
     for lens in _with_numbers(ours, lenses) if letters and mounts else ():
         theirs, optional = _Name.of(lens.model), Counter(2 * [*words(lens.maker), "lens"])
-        if ours.words - optional <= theirs.words and all(
-            a == b for a, b in zip(ours.marks, theirs.marks, strict=True) if a and b
-        ):
+        same_line = all(a == b for a, b in zip(ours.marks, theirs.marks, strict=True) if a and b)
+        if same_line and ours.words - optional <= theirs.words:
             more = frozenset(theirs.words - ours.words - theirs.asides - optional)
-            if not more or set(lens.mounts) & set(mounts):
+            if not more or (set(lens.mounts) & set(mounts) and not more & _LATER):
                 fitting[more].append((lens, bool(ours.marks[0]) == bool(theirs.marks[0])))
     if same := fitting.get(frozenset()):
         return [lens for lens, alike in same if alike] or [lens for lens, _ in same]

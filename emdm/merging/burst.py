@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from math import log2
-from statistics import median
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from emdm.merging.flow import Flow, node_places
 from emdm.merging.frame import Aligned, Frame
 from emdm.merging.projection import TICKS
 from emdm.merging.thumbnail import Match, match, rooted
+from emdm.sensor.noise.model import Noise
 
 _SAME_SCENE = 0.45  # likeness
 _SHAKEN = 0.9  # sharpness
@@ -92,7 +92,8 @@ def _best(exposures: dict[Frame, float]) -> Frame:
     return next(frame for frame, value in sharpness.items() if value >= 0.99 * max(sharpness.values()))
 
 
-def _noise(frame: Frame, frames: Sequence[Frame]) -> tuple[float, float]:
+def _noise(frame: Frame, frames: Sequence[Frame]) -> Noise:
     """Frames of one ISO have one noise, which they tell better together."""
-    gain, variance = map(median, zip(*(other.noise for other in frames if other.iso == frame.iso), strict=True))
-    return gain, variance
+    alike = [(other.noise.gain, other.noise.variance) for other in frames if other.iso == frame.iso]
+    gain, variance = map(tuple, np.median(alike, axis=0).tolist())
+    return replace(frame.noise, gain=gain, variance=variance)

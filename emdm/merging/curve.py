@@ -7,6 +7,7 @@ and windows, where an error of a hundredth would swamp the dark pixel beside it.
 import numpy as np
 
 from emdm.graph import Floats
+from emdm.sensor.noise.model import Noise
 
 
 class Linear:
@@ -22,9 +23,9 @@ class Linear:
 
 
 class FourthRoot(Linear):
-    def __init__(self, gain: float, variance: float) -> None:
+    def __init__(self, noise: Noise) -> None:
         """The toe keeps that noise on the part of the curve that is nearly straight."""
-        self._toe = np.float32(4 * variance**0.5 + 3 * gain + 0.002)
+        self._toe = np.float32(4 * noise.variance[1] ** 0.5 + 3 * noise.gain[1] + 0.002)
 
     def of(self, light: Floats) -> Floats:
         light += self._toe

@@ -22,13 +22,13 @@ from emdm.merging.weights import Scene
 from emdm.simd.scratch import empty
 from emdm.simd.stream import STRIDE
 
-# The lengths of the steps, as in Chebyshev's iteration. A step of 1 solves whole shifts.
-_STRIDES, _BEFORE, _AFTER = (1, 2.4, 5.5), (1, 2.5), (1.25, 4)  # in one go; or round a second demosaicing
+# The lengths of the steps, as in Chebyshev's iteration: in one go, or before and after a second demosaicing.
+_STRIDES: Sequence[Sequence[float]] = (1, 2.4, 5.5), (1, 2.5), (1.1, 2.2, 5)
+_WHOLE_STRIDES: Sequence[Sequence[float]] = [(1,)] * 3  # the majorant is exact where nothing is interpolated
 _SHRINKING, _WEIGHING = 5, 5 * CELL + MARGIN  # their reaches
 _NOISE_IN_DETAIL = 0.7  # of a sample's variance, with some to spare
 _FEW = 1 / 16  # of a pixel's samples: a channel with fewer takes the new centre
 _BRACKET = 1.5  # the ratio of exposures
-_AGAIN = 1.0  # of the merged noise, which the second centre is shrunk by
 
 
 class Merge(Step):
@@ -40,9 +40,10 @@ class Merge(Step):
     def __init__(self, frames: Sequence[Aligned], darkest: Aligned, again: Demosaic | None) -> None:
         """The reference comes first. `darkest` is the last to stand in for it where it is blown."""
         self._frames, self._reference, self._darkest, self._again = frames, frames[0], darkest, again
-        self._bounds, self._strides = darkest.frame.mosaic.bounds, _BEFORE if again else _STRIDES
+        once, before, self._after = _WHOLE_STRIDES if all(frame.flow.is_whole for frame in frames) else _STRIDES
+        self._bounds, self._strides = darkest.frame.mosaic.bounds, before if again else once
         exposures = [frame.exposure for frame in frames]
-        self._curve = FourthRoot(*frames[0].noise) if max(exposures) > _BRACKET * min(exposures) else Linear()
+        self._curve = FourthRoot(frames[0].noise) if max(exposures) > _BRACKET * min(exposures) else Linear()
         self.used: list[NDArray] = []  # for each tile so far, the cells of each frame
 
     def needs(self, window: Window) -> Window:
@@ -51,7 +52,7 @@ class Merge(Step):
         return Window(*(slice(part.start // MARGIN * MARGIN, -(-part.stop // MARGIN) * MARGIN) for part in wide))
 
     def _recentred(self, window: Window) -> Window:
-        return window.grown(len(_AFTER) * STEP_REACH + _SHRINKING) & self._bounds
+        return window.grown(len(self._after) * STEP_REACH) & self._bounds
 
     def _solved(self, window: Window) -> Window:
         return self._again.needs(self._recentred(window)) & self._bounds if self._again else window
@@ -59,10 +60,10 @@ class Merge(Step):
     def apply(self, tile: Tile, window: Window) -> Tile:
         whole, curve = self.needs(window), self._curve
         start = np.ascontiguousarray(tile.mirrored(whole).planes)
-        light = np.maximum(smoothed(cell_means(start)), 0)
-        noise, start = curve.variance(light, self._noise_of(start, light)), curve.of(start)
+        light, shading = np.maximum(smoothed(cell_means(start)), 0), self._shading(whole)
+        noise, start = curve.variance(light, self._noise_of(start, light, shading)), curve.of(start)
         centre, detail = _shrunk(start, noise.mean(axis=0))
-        problem = LeastSquares(self._frames, whole, Scene(light, detail, noise, curve), centre)
+        problem = LeastSquares(self._frames, whole, Scene(light, shading, detail, noise, curve), centre)
         v, counts = problem.solve(centre, centre, self._solved(window), self._strides), problem.counts()
         alone = 1 - problem.company  # there the first estimate stays as it was
         _blend(v, start, per_pixel(alone))
@@ -71,22 +72,27 @@ class Merge(Step):
             solved, recentred = self._solved(window), self._recentred(window)
             mosaic = Tile(solved, curve.light(_sampled(Tile(whole, v).part(solved), self._reference.frame.pattern)))
             start[:, *recentred.within(whole)] = curve.of(self._again.apply(mosaic, recentred).planes)
-            centre, _ = _shrunk(start, _AGAIN * problem.noise * problem.company)
             unseen = 1 / (1 + np.square(counts / per_pixel(_FEW * problem.total)))
-            _blend(v, centre, np.maximum(unseen, per_pixel(np.maximum(problem.noisy, alone))))
-            v = problem.solve(v, centre, window, _AFTER)
+            _blend(v, start, np.maximum(unseen, per_pixel(np.maximum(problem.noisy, alone))))
+            v = problem.solve(v, start, window, self._after)
 
         result, inside = Tile.empty(window, 6), window.within(whole)
         result.planes[:3], result.planes[3:] = self._censored(curve.light(v), counts)[:, *inside], counts[:, *inside]
         self.used.append(problem.used(inside))
         return result
 
-    def _noise_of(self, start: Floats, light: Floats) -> Floats:
+    def _shading(self, window: Window) -> Floats:
+        if (gains := self._reference.frame.shading) is None:
+            return np.ones((1, 1, 1), np.float32)
+        return cell_means(Tile(window & self._bounds, gains.over(window & self._bounds)).mirrored(window).planes)
+
+    def _noise_of(self, start: Floats, light: Floats, shading: Floats) -> Floats:
         """In each cell, that of the frame which the first estimate has it from."""
-        noise, clip = self._reference.variance(light), self._reference.clip[:, None, None]
+        noise, clip = self._reference.variance(light, shading), self._reference.clip[:, None, None]
         if self._darkest is self._reference:
             return noise
-        return np.where(cell_means((start > 0.9 * clip).any(axis=0)) > 0, self._darkest.variance(light), noise)
+        blown = cell_means((start > 0.9 * clip).any(axis=0)) > 0
+        return np.where(blown, self._darkest.variance(light, shading), noise)
 
     def _censored(self, v: Floats, counts: Floats) -> Floats:
         """A channel that no frame could measure is left at its limit, for the highlights to be mended from."""

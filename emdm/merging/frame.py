@@ -13,6 +13,7 @@ from emdm import sensor
 from emdm.capture import Capture, Overrides, read
 from emdm.cfa import Pattern
 from emdm.graph import Floats, Image, Kind, Notes, Operation, Tile, Window
+from emdm.graph.field import Field
 from emdm.merging.flow import Flow
 from emdm.merging.projection import HALVES, TICKS, Samples, fill, place
 from emdm.merging.spool import Spool, Spooled, spooling
@@ -20,6 +21,8 @@ from emdm.merging.thumbnail import Overview, brightness
 from emdm.pipeline.stages import calibrated, clean_samples
 from emdm.sensor.frames import FrameReader
 from emdm.sensor.levels import Levels
+from emdm.sensor.noise.model import Noise
+from emdm.sensor.noise.shading import shading_gains
 from emdm.settings import Settings, Spot
 
 _LARGEST = 6e4  # that half precision holds
@@ -36,7 +39,8 @@ class Frame:
     iso: float | None
     mosaic: Spooled  # in half precision, whose error is far below any sensor's noise
     limit: float  # at which it saturates
-    noise: tuple[float, float]  # gain and variance
+    noise: Noise
+    shading: Field | None  # the gains of its flat, which raise the noise too
     balance: NDArray
     overview: Overview
     notes: Notes
@@ -48,9 +52,7 @@ class Frame:
         """All that comes before demosaicing is done here, to each frame by itself."""
         capture = calibrated(capture, settings, reader)
         pattern, saturation = capture.metadata.pattern, sensor.saturation.measure(capture)
-        noise = sensor.noise.find_noise(capture, settings.noise)
         assert pattern
-        assert noise
         mode = "camera" if isinstance(settings.white_balance, Spot) else settings.white_balance  # read after merging
         balance = sensor.white_balance.measure(capture, saturation.value, mode)
         levels = replace(Levels.of(capture, saturation, balance), balance=np.ones(3))
@@ -63,12 +65,13 @@ class Frame:
             return light
 
         half = brightness(kept, samples.bounds, pattern, jobs)
-        grain = noise.gain[1], noise.variance[1]
+        noise = sensor.noise.measure(levels, settings.noise)
         rest = pickle.dumps(Capture(capture.metadata, capture.pixels.min(keepdims=True), preview=capture.preview))
         return cls(
-            name, pattern, capture.metadata.iso, spool.keep(mosaic), limit, grain, balance.value,
-            Overview.of(half, saturated, limit, grain),
-            tuple(note for note in samples.notes if note not in balance.notes),
+            name, pattern, capture.metadata.iso, spool.keep(mosaic), limit, noise.value, shading_gains(capture),
+            balance.value,
+            Overview.of(half, saturated, limit, noise.value),
+            (*(note for note in samples.notes if note not in balance.notes), *noise.notes),
             spool.keep(half.astype(np.float16)), spool.keep(np.frombuffer(rest, np.uint8)[:, None]),
         )  # fmt: skip
 
@@ -99,7 +102,7 @@ class Aligned:
     flow: Flow
     exposure: float  # over the reference's
     balance: NDArray
-    noise: tuple[float, float]  # in its own units
+    noise: Noise  # in its own units
 
     @property
     def gains(self) -> NDArray:
@@ -110,12 +113,11 @@ class Aligned:
         """The level at which each channel saturates."""
         return self.gains * np.float32(self.frame.limit)
 
-    def variance(self, light: NDArray) -> NDArray:
+    def variance(self, light: Floats, shading: Floats) -> Floats:
         """(3, rows, columns): of a sample of each channel, under that light."""
-        gains, (gain, variance) = self.gains[:, None, None], self.noise
-        return (
-            np.float32(gain) * gains * light + np.float32(variance + 1e-12) * gains**2 + np.square(_PRECISION * light)
-        )
+        gain, variance = np.array([self.noise.gain, self.noise.variance], np.float32)[..., None, None]
+        gains = self.gains[:, None, None] * shading
+        return gain * gains * light + (variance + np.float32(1e-12)) * gains**2 + np.square(_PRECISION * light)
 
     def image(self) -> Image:
         """Its mosaic, in its own view."""

@@ -20,8 +20,9 @@ from emdm.simd.scratch import empty
 
 STEP_REACH = 2 * LOBES + 1  # and one for a turn
 _GUESSED = 0.04  # of the detail's energy: the variance of what demosaicing had to guess
-_INTERPOLATED = 0.12  # the prior's weight beside a sample that lies between pixels, for the error of A
+_INTERPOLATED = 0.2  # the prior's weight beside a sample that lies between pixels, for the error of A
 _MOST_KEPT = 8  # frames whose samples are not read and placed again for each step
+_MISREAD = 0.01  # of the detail's energy: that error's variance, which keeps a long exposure from ruling at edges
 _LEAST = np.float32(1e-3)  # of the samples' weight: the prior's, and the damping of a step
 _PRIOR = 1.0  # its weight beside the samples, where noise prevails
 
@@ -31,8 +32,7 @@ class LeastSquares:
 
     total    the weight of all samples, for each pixel
     company  how far other frames than the reference count, up to 1
-    noise    the variance of their mean
-    noisy    its share beside the variance of what demosaicing had to guess
+    noisy    the variance of their mean, as a share beside that of what demosaicing had to guess
     """
 
     def __init__(self, frames: Sequence[Aligned], tile: Window, scene: Scene, start: Floats) -> None:
@@ -49,7 +49,8 @@ class LeastSquares:
                 trust[:] = 1
             else:
                 company += trust * usable
-            self._weights.append(weight := trust * own[1] / variance[1])
+            error = _MISREAD * scene.detail if frame.exposure > 1.2 and not frame.flow.is_whole else 0
+            self._weights.append(weight := trust * own[1] / (variance[1] + error))
             self._used.append(np.rint(255 * np.minimum(trust * usable, 1)).astype(np.uint8))
             spread(residuals, weight, SINC, pull, False)
             spread(residuals, weight, MAJORANT, self._cover, True)
@@ -57,9 +58,9 @@ class LeastSquares:
             excess += counted * wrong
             interpolated += counted * (not frame.flow.is_whole)
         self.total, self.company = total + np.float32(1e-4), np.minimum(company, 1)
-        self.noise = own.mean(axis=0) / self.total
-        self.noisy = self.noise / (self.noise + _GUESSED * scene.detail + excess / self.total)
-        self._prior = per_pixel(self.total * (_PRIOR * self.noisy + _LEAST) + _INTERPOLATED * interpolated)
+        noise = own.mean(axis=0) / self.total
+        self.noisy = noise / (noise + _GUESSED * scene.detail + excess / self.total)
+        self._prior = per_pixel(interpolated * (_PRIOR * self.noisy + _INTERPOLATED) + _LEAST * self.total)
         self._inverse: Floats = np.reciprocal(self._cover + (self._prior + per_pixel(self.total * _LEAST)))
         self._coupling = self._prior / (3 - self._prior * self._inverse.sum(axis=0))
         self._known: tuple[Floats, Floats] | None = start, pull

@@ -54,20 +54,17 @@ def merge(
     room = saturation if settings.for_editor and 1 < saturation < inf else 1
     units = (span / reference.balance).astype(np.float32)[:, None, None]
     planes = np.empty((3, *file.shape), np.float32)
-    weights = np.empty(planes.shape, np.uint8) if settings.denoise else None
+    weights = np.empty(planes.shape, np.uint8)
 
     def keep(tile: Tile) -> None:
         np.multiply(tile.planes[:3], units, out=planes[:, *tile.window])
-        if weights is not None:
-            weights[:, *tile.window] = packed(tile.planes[3:])
+        weights[:, *tile.window] = packed(tile.planes[3:])
         advance(prod(tile.window.shape) / prod(file.shape))
 
     scratch.release()
     em(start).run(keep, jobs)
     scratch.release()
-    gain, variance = reference.noise
-    file = replace(file, layout="rgb", pattern=None, black=np.zeros((1, 1, 1)), white=span * room)
-    file = replace(file, noise_profile=((gain / room, variance / room**2),) * 3)
+    file = replace(file, layout="rgb", pattern=None, black=np.zeros((1, 1, 1)), white=span * room, noise_profile=None)
     if room > 1:
         file = replace(file, baseline_exposure=(file.baseline_exposure or 0) + log2(room))
     pixels, notes = np.moveaxis(planes, 0, 2), reference.frame.notes
@@ -80,8 +77,10 @@ def merge(
             notes=notes,
             filter=reference.frame.pattern,
             saturation=saturation / room,
+            noise=reference.noise.scaled([1 / room] * 3),
+            shading=reference.frame.shading,
             weights=weights,
         ),
-        replace(settings, bits=bits, noise=None, hot_pixels=False),
+        replace(settings, bits=bits, hot_pixels=False),
         (np.sum(em.used, axis=0) / 255 / prod(-(-length // CELL) for length in file.shape)).tolist(),
     )

@@ -16,6 +16,7 @@ from emdm.cfa import Pattern
 from emdm.graph import Floats, Window
 from emdm.graph.threads import for_each
 from emdm.merging.filters import binomial, smoothed
+from emdm.sensor.noise.model import Noise
 
 COARSEST = 64  # pixels on the shorter side, at least
 _CLEAR = 0.8  # of the ceiling: what is darker has few saturated samples in it
@@ -61,7 +62,7 @@ class Overview:
     sharpness: float  # the energy of the strongest fine edges
 
     @classmethod
-    def of(cls, half: Floats, saturated: NDArray, limit: float, noise: tuple[float, float]) -> Overview:
+    def of(cls, half: Floats, saturated: NDArray, limit: float, noise: Noise) -> Overview:
         """`half` is the brightness, and `saturated` has a truth value for each sample."""
         levels = pyramid(half, 2 * COARSEST)
         light, scale, (height, width) = levels[-1].copy(), 2 ** len(levels), levels[-1].shape
@@ -76,7 +77,7 @@ class Overview:
             for axis, x in enumerate((columns, lines))
         ]
         sharpness = np.sqrt(np.prod([energy[-1 - len(energy) // 10 :].mean() for energy in edges]))
-        grain = (noise[0] * usual + noise[1]) / (4 * (usual + _TOE))
+        grain = (noise.gain[1] * usual + noise.variance[1]) / (4 * (usual + _TOE))
         return cls(light, blown, scale, float(ceiling), float(grain), float(sharpness))
 
 

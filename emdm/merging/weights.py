@@ -24,12 +24,13 @@ class Scene(NamedTuple):
     """What the first estimate shows in each cell."""
 
     light: Floats  # (3, rows, columns)
+    shading: Floats  # the gains that have raised each channel's noise
     detail: Floats  # the energy of its finest
     noise: Floats  # (3, rows, columns): the variance of the samples that it was made of
     curve: Linear  # which those two are on
 
     def variance(self, frame: Aligned) -> Floats:
-        return self.curve.variance(self.light, frame.variance(self.light))
+        return self.curve.variance(self.light, frame.variance(self.light, self.shading))
 
 
 class Agreement(NamedTuple):

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdm.cfa import Pattern
+from emdm.graph.field import Field
+from emdm.sensor.noise.model import Noise
 from emdm.sensor.samples import Calibrated
 
 _BITS, _LEAST = 20, 111 << 3  # of a float's bits, those dropped, and what is left of 2⁻¹⁶
@@ -23,4 +25,6 @@ class Merged(Calibrated):
 
     filter: Pattern  # the reference's
     saturation: float  # with white at 1: above that, if a darker frame saw more
-    weights: NDArray | None = None  # (3, rows, columns), packed: how many samples of the reference each value is worth
+    noise: Noise  # of one sample of the reference, without white balance
+    shading: Field | None  # the gains that raised it toward the corners
+    weights: NDArray  # (3, rows, columns), packed: how many samples of the reference each value is worth

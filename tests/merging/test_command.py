@@ -96,6 +96,7 @@ def test_bad_usage_is_refused(camera, merge):
     names = camera.burst(2)
     for wrong in ("--reference", "other.dng"), ("--group", "0"), ("--group", "some"), ("--group", "2", "-o", "a.tif"):
         assert merge(*names, *wrong).exit_code == 2
+    assert "no frame" in merge(*names, "--exclude", "*.dng", "-o", "a.tif").stderr
     assert "typo.dng: no such file" in merge(*names, "typo.dng").stderr
     with pytest.raises(UsageError, match="an option of"):
         emdm.convert(names[0], group="auto")

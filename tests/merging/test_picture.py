@@ -19,10 +19,10 @@ def test_eight_clean_frames_measure_what_demosaicing_guesses(camera, light, patt
     assert psnr(light(names), camera.view()) > psnr(light(names[:1]), camera.view()) + 5
 
 
-@pytest.mark.parametrize("options", [()])
-def test_four_noisy_frames_beat_one(camera, light, options):
+@pytest.mark.parametrize(("options", "gain"), [((), 3.5), (("--denoise", "1"), 2.3)])
+def test_four_noisy_frames_beat_one(camera, light, options, gain):
     names = camera.burst(4, gain=0.004)
-    assert psnr(light(names, *options), camera.view()) > psnr(light(names[:1], *options), camera.view()) + 3
+    assert psnr(light(names, *options), camera.view()) > psnr(light(names[:1], *options), camera.view()) + gain
 
 
 def test_frames_from_a_tripod_are_as_good_as_their_mean(camera, light):
@@ -89,13 +89,13 @@ def test_colour_fringes_are_removed(light):
     assert psnr(light(names, "--aberration", "auto"), camera.view()) > psnr(light(names), camera.view()) + 8
 
 
-def test_a_linear_dng_holds_the_whole_range(camera):
-    emdm.merge(bracket(camera, 0), "all.dng")
+def test_a_linear_dng_holds_the_whole_range(camera, light):
+    emdm.merge(names := bracket(camera, 0), "all.dng")
     with rawpy.imread("all.dng") as raw:
         stored = raw.raw_image[..., :3] / raw.white_level
     stops = emdm.read("all.dng").metadata.baseline_exposure
     assert stops == pytest.approx(2.9, abs=0.01)
-    assert psnr(stored * 2**stops, camera.view()) > 35
+    assert_allclose(stored * 2**stops, light(names, "--color-space", "camera").clip(0, 2**stops), atol=0.02)
 
 
 @pytest.mark.parametrize("darkest", [1, 0.25])
@@ -119,6 +119,13 @@ def test_frames_with_nothing_but_noise_are_averaged(camera, light):
     merged = light(names)
     assert merged.mean() == pytest.approx(0.2, rel=0.002)
     assert merged.std() < 0.55 * light(names[:1]).std()
+
+
+def test_noise_that_a_flat_has_raised_is_not_taken_for_motion(camera, light):
+    falloff = np.ones((*camera.shape, 3)) / (1 + 5 * np.linspace(-1, 1, camera.shape[1])[:, None] ** 2)
+    names = [camera.shoot(f"{n}.dng", camera.view((n, 0.4 * n)) * falloff, 0.002) for n in range(2)]
+    light(names, "--flat", camera.shoot("flat.dng", 0.5 * falloff), "--noise", "0.002,0.000004")
+    assert light.frames[1]["used"] > 0.93
 
 
 def test_the_dark_and_the_flat_apply_to_each_frame(camera, light):

@@ -18,7 +18,7 @@ from emdm.batch.reading import read_facts, read_samples_digest
 from emdm.capture import Overrides, sidecar
 from emdm.config.policy import Policy
 from emdm.config.rules import Facts
-from emdm.errors import EmdmError, UsageError
+from emdm.errors import EmdmError, InputError, UsageError
 from emdm.export import FORMATS, format_of
 from emdm.system import host
 from emdm.system.atomic import clear_leftovers, explained, set_modified
@@ -51,6 +51,8 @@ def planned(arguments: Sequence[str], policy: Policy, decoder: Decoder, merging:
         jobs = _jobs(find_inputs(names, policy, spool), policy, spool, decoder)
         if merging:
             jobs = grouped(jobs, policy, decoder, partial(_usual_output, decoder))
+            if file and not jobs:
+                raise InputError("there is no frame to make it of; -r looks in subfolders", file)
         if file:
             _name_file(jobs, file)
         else:

@@ -5,7 +5,7 @@ linear_dng.py   a picture for a RAW editor,
 bare_mosaic.py  and samples with no colour data, in their own units
 lending.py      --look-from
 stages.py       the stretches that those share
-merged.py       aberration, for a picture of several frames
+merged.py       what takes demosaicing's place for a picture of several frames
 rendering.py    what each of them gives
 picture.py      choosing one, and running it
 arrays.py       `emdm.demosaic`

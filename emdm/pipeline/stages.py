@@ -88,17 +88,16 @@ def demosaiced(
 
     The opcodes that are `passed_on` are left to an editor.
     """
+    if isinstance(levels.capture, Merged):
+        from emdm.pipeline.merged import from_frames
+
+        return from_frames(levels.capture, samples, mosaic, levels, settings, scale, gain, passed_on)
     noise = denoising = aberration = None
     if settings.denoise or settings.sharpen or settings.defringe:
         found = sensor.noise.measure(levels, settings.noise)
         removed = sensor.noise.to_remove(samples, levels, found.value, settings.denoise, gain, scale, settings.grain)
         noise, denoising, mosaic = found.value, removed.value, mosaic.noted(*found.notes, *removed.notes)
-    if settings.aberration == "auto" and isinstance(levels.capture, Merged):
-        from emdm.pipeline import merged
-
-        shifts = merged.measure(samples, levels, levels.capture.filter, passed_on)
-        aberration, mosaic = optics.aberration.at_corner(shifts.value), merged.correct(mosaic, shifts)
-    elif settings.aberration == "auto":
+    if settings.aberration == "auto":
         shifts = optics.aberration.measure(samples, levels, passed_on)
         aberration = optics.aberration.at_corner(shifts.value)
         mosaic = optics.aberration.correct(mosaic, levels, shifts)

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from emdm.capture import Capture
 from emdm.graph.field import Field
+from emdm.sensor.merged import Merged
 from emdm.sensor.patches import PATCH
 from emdm.sensor.samples import Sensor
 
@@ -14,6 +15,8 @@ _LIMITS = 1 / 16, 64
 
 def shading_gains(capture: Capture) -> Field | None:
     """For red, green and blue, without a flat's dust and grain. None if there are no such gains."""
+    if isinstance(capture, Merged):
+        return capture.shading
     sensor, (height, width) = Sensor(capture), capture.metadata.shape
     if not sensor.shaded or min(height, width) < PATCH:
         return None

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from bench.converters import BAYER
 from bench.measure import table
+from bench.night import STOPS, night
 from bench.optics import NEUTRAL, wall
 from emdm.capture import Capture, Metadata
 from emdm.color.spaces import COLOR_SPACES
@@ -20,7 +21,7 @@ from emdm.quality.pictures import find_pictures, read_picture
 from emdm.sensor import white_balance
 from emdm.settings import Settings
 
-ELECTRONS, READ_NOISE, ROW_NOISE = 62, 1.8, 0.72  # at white; and standard deviations, in electrons
+ROW_NOISE = 0.4  # of the read noise
 CAMERA = np.array([[0.7, -0.08, -0.1], [-0.44, 1.26, 0.2], [-0.09, 0.2, 0.58]])  # from XYZ
 LIGHTS = (2850, 0), (3800, 21), (5500, 10), (7500, 10)  # kelvin and tint
 
@@ -38,14 +39,12 @@ def _capture(mosaic: NDArray, **known: object) -> Capture:
 def _banding(light: NDArray) -> Iterator[list[object]]:
     blinds = np.where(np.arange(len(light)) % 12 < 5, 0.4, 1)[:, None, None]
     for name, scene in ("wall", light), ("wall behind a blind", light * blinds):
-        truth, random = through_lens(scene, 0, 0.55), np.random.default_rng(0)
-        electrons = random.poisson(BAYER.sample(truth * NEUTRAL) * ELECTRONS) + random.normal(
-            0, READ_NOISE, truth.shape[:2]
-        )
-        offsets = random.normal(0, ROW_NOISE, (len(truth), 1))
+        truth = through_lens(scene, 0, 0.55)
         for rows in False, True:
-            capture = _capture((electrons + rows * offsets) / ELECTRONS / 32, balance=tuple(np.reciprocal(NEUTRAL)))
-            pictures = (develop(capture, Settings(exposure=5, denoise=1, banding=mode)) for mode in ("none", "auto"))
+            capture = _capture(night(truth, rows * ROW_NOISE), balance=tuple(np.reciprocal(NEUTRAL)))
+            pictures = (
+                develop(capture, Settings(exposure=STOPS, denoise=1, banding=mode)) for mode in ("none", "auto")
+            )
             scores = (cpsnr(srgb_encode(truth.clip(0, 1)), picture.pixels / 65535) for picture in pictures)
             yield [name, "yes" if rows else "no", *scores]
 

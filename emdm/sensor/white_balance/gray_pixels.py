@@ -17,9 +17,9 @@ from emdm.sensor.white_balance.binning import binned, centroids
 
 _SIDE = 1000  # cells along the longer side, at most
 _CANDIDATES = 0.2  # the share of the brighter pixels that is compared with real lights
-# With that check and without: the darkest share, which is left out; the share of the rest that is taken for grey; and
-# the power of its brightness that weighs each. The check makes it safe to ask more pixels, and more evenly.
-_CHECKED, _UNCHECKED = (0.2, 0.025, 0.5), (0.5, 0.01, 1.0)
+# With that check and without: the darkest share, which is left out, and the share of the rest that is taken for grey.
+_CHECKED, _UNCHECKED = (0.2, 0.025), (0.5, 0.01)
+_OTHER_LIGHT = 0.15  # the angle from the others' colour, in radians, that halves a pixel's weight
 _FAINT = 1e-3  # a log contrast that is too small to go by
 _NO_GRAY = 0.65  # of the greyness index. Noise alone reaches 0.8
 _LIGHTS = np.array([uv(light_of(1e6 / mired, 6)) for mired in np.linspace(1e6 / 7000, 1e6 / 2300, 60)])
@@ -34,7 +34,7 @@ def estimate(sensor: Sensor, saturation: NDArray) -> NDArray | None:
     cells = binned(sensor, crop, cell, saturation)
     matrix = metadata.xyz_to_camera
     matrix = None if matrix is None or _is_stand_in(matrix) else matrix
-    dark, share, power = _UNCHECKED if matrix is None else _CHECKED
+    dark, share = _UNCHECKED if matrix is None else _CHECKED
     usable = ~maximum_filter(np.isnan(cells).any(axis=0), 9)
     if usable.sum() * share < 8:
         return None
@@ -45,12 +45,23 @@ def estimate(sensor: Sensor, saturation: NDArray) -> NDArray | None:
     count, best = int(share * len(index)), np.argsort(index, kind="stable")[: int(_CANDIDATES * len(index))]
     if not count or index[best[count // 2]] > _NO_GRAY:
         return None
-    if matrix is not None:
-        places = uv(np.linalg.solve(matrix, colors[:, best]).clip(1e-12))
-        distances = np.square(places - _LIGHTS[..., None]).sum(axis=1).min(axis=0)
-        best = best[np.argsort(index[best] * (1 + distances / _OFF_LOCUS**2), kind="stable")]
-    chosen = colors[:, best[:count]]
-    return (chosen * chosen.sum(axis=0) ** (power - 1)).mean(axis=1)
+    if matrix is None:
+        return colors[:, best[:count]].mean(axis=1)
+    places = uv(np.linalg.solve(matrix, colors[:, best]).clip(1e-12))
+    distances = np.square(places - _LIGHTS[..., None]).sum(axis=1).min(axis=0)
+    best = best[np.argsort(index[best] * (1 + distances / _OFF_LOCUS**2), kind="stable")]
+    return _main_light(colors[:, best[:count]])
+
+
+def _main_light(colors: NDArray) -> NDArray:
+    """A Cauchy M-estimate of their direction, so that neither a bright sky nor a window outvotes the rest."""
+    lengths = np.linalg.norm(colors, axis=0)
+    directions, weights = colors / lengths, np.sqrt(lengths)
+    light = directions @ weights
+    for _ in range(5):
+        squares = np.square(directions.T - light / np.linalg.norm(light)).sum(axis=1)
+        light = directions @ (weights / (1 + squares / _OTHER_LIGHT**2))
+    return light
 
 
 def _blurred(plane: Floats, centroid: NDArray) -> Floats:

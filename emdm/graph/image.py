@@ -38,6 +38,7 @@ class Operation:
     largest: tuple[float, float] = inf, inf  # the most rows and columns that it can take of an input
     notes: Notes = ()
     held = False  # its one input is computed whole, once, and kept
+    cached = False  # its one input is computed in tiles of its own, each kept until its last reader has it
 
     def bounds(self, given: Sequence[Window]) -> Window:
         """Of the image that it makes, from those of its inputs."""
@@ -104,6 +105,10 @@ class Image:
         """The means of squares of that side (box binning). They are computed once, and kept while in use."""
         return self._coarse.get(cell) or self._coarse.setdefault(cell, _Held()(_Binned(cell)(self)))
 
+    def cached(self) -> Image:
+        """The same, for a costly image: the overlap of the tiles that are made from it no longer adds to its own."""
+        return _Cached()(self)
+
     def noted(self, *notes: str) -> Image:
         return _Noted(notes)(self) if notes else self
 
@@ -129,6 +134,10 @@ class _Noted(Step):
 
 class _Held(Step):
     held = True
+
+
+class _Cached(Step):
+    cached = True
 
 
 class _Stored(Operation):

@@ -7,9 +7,11 @@ sources. So no float copy of the whole picture exists.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
 from itertools import pairwise, product
 from math import prod
+from threading import Lock
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -33,6 +35,24 @@ class _Task(NamedTuple):
     demands: list[tuple[Image, Window]]
 
 
+class _Block:
+    """A tile of a cached image. The first reader to come computes it, and the last lets it go."""
+
+    def __init__(self, window: Window, compute: Callable[[], Tile], readers: Sequence[Window]) -> None:
+        self.window, self.busy, self._compute = window, Lock(), compute
+        self._tile: Tile | None = None
+        self._readers = sum(window.overlaps(reader) for reader in readers)
+
+    def copy_into(self, tile: Tile | None, window: Window) -> Tile:
+        """Its share of a window's tile, which is made if there is none yet."""
+        with self.busy:
+            own, self._readers = self._tile or self._compute(), self._readers - 1
+            self._tile = own if self._readers else None
+        tile, common = tile or Tile.empty(window, len(own.planes), own.planes.dtype), window & self.window
+        tile.part(common).planes[:] = own.part(common).planes
+        return tile
+
+
 def read(image: Image, window: Window, jobs: int) -> NDArray:
     parts: list[Tile] = []
     run(image, window, parts.append, jobs)
@@ -45,11 +65,21 @@ def read(image: Image, window: Window, jobs: int) -> NDArray:
 
 
 def run(image: Image, window: Window, take: Callable[[Tile], None], jobs: int) -> None:
-    order = in_order(image, _pulled)
+    for_each(lambda tile: take(tile[1]()), _tiles(image, window, jobs), jobs)
+
+
+def _tiles(image: Image, window: Window, jobs: int) -> list[tuple[Window, Callable[[], Tile]]]:
+    """Each tile's place, and the function that computes it."""
+    order, caches = in_order(image, _pulled), {}
+    plans = [_plan(order, tile) for tile in _cut(order, window)]
     for part in order:
         if part.operation.held and part not in _held:
             _held[part] = Tile(part.bounds, part.inputs[0].read(jobs=jobs))
-    for_each(lambda tile: take(_compute(_plan(order, tile))), _cut(order, window), jobs)
+        if part.operation.cached:
+            readers = [task.window for plan in plans for task in plan if task.image is part]
+            blocks = _tiles(part.inputs[0], reduce(Window.__or__, readers), jobs)
+            caches[part] = [_Block(*block, readers) for block in blocks]
+    return [(plan[0].window, partial(_compute, plan, caches)) for plan in plans]
 
 
 def in_order(image: Image, inputs: Callable[[Image], Sequence[Image]]) -> list[Image]:
@@ -64,7 +94,7 @@ def in_order(image: Image, inputs: Callable[[Image], Sequence[Image]]) -> list[I
 
 
 def _pulled(image: Image) -> Sequence[Image]:
-    return () if image.operation.held else image.inputs
+    return () if image.operation.held or image.operation.cached else image.inputs
 
 
 def _plan(order: list[Image], window: Window) -> list[_Task]:
@@ -79,7 +109,7 @@ def _plan(order: list[Image], window: Window) -> list[_Task]:
     return tasks
 
 
-def _compute(tasks: list[_Task]) -> Tile:
+def _compute(tasks: list[_Task], caches: Mapping[Image, list[_Block]]) -> Tile:
     tiles, readers = dict["Image", Tile](), Counter(given for task in tasks for given, _ in task.demands)
 
     def handed_over(given: Image, needed: Window) -> Tile:
@@ -91,9 +121,21 @@ def _compute(tasks: list[_Task]) -> Tile:
     for image, window, demands in reversed(tasks):
         if image.operation.held:
             tiles[image] = _held[image].part(window).copy()
+        elif image.operation.cached:
+            tiles[image] = _assembled(caches[image], window)
         else:
             tiles[image] = image.operation.compute([handed_over(*demand) for demand in demands], window)
     return tiles[tasks[0].image]
+
+
+def _assembled(blocks: list[_Block], window: Window) -> Tile:
+    """Blocks that another thread is computing are left until last, so that neither waits while there is work."""
+    left, tile = [block for block in blocks if block.window.overlaps(window)], None
+    while left:
+        left.remove(block := min(left, key=lambda block: block.busy.locked()))
+        tile = block.copy_into(tile, window)
+    assert tile
+    return tile
 
 
 def _cut(order: list[Image], window: Window) -> list[Window]:

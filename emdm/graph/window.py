@@ -40,6 +40,9 @@ class Window(NamedTuple):
         """The smallest window that holds both."""
         return Window(*(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(self, other, strict=True)))
 
+    def overlaps(self, other: Window) -> bool:
+        return min((self & other).shape) > 0
+
     def within(self, outer: Window) -> Window:
         """Where this lies in an array that holds `outer`."""
         return Window.at(self.rows.start - outer.rows.start, self.columns.start - outer.columns.start, *self.shape)

@@ -60,7 +60,7 @@ def correct(mosaic: Image, levels: Levels, shifts: Measured[Shifts | None]) -> I
 
         assert levels.metadata.pattern
         lit = lit_window(mosaic, levels.crop, levels.metadata.pattern.period)
-        mosaic = Realign(levels.metadata, shifts.value, lit)(mosaic)
+        mosaic = Realign(levels.metadata, shifts.value, lit)(mosaic).cached()
     return mosaic.noted(*shifts.notes)
 
 

@@ -1,7 +1,7 @@
 """The step that takes the aberration out of a mosaic."""
 
 from functools import cache
-from math import ceil, inf
+from math import ceil
 
 import numpy as np
 
@@ -15,14 +15,14 @@ from emdm.simd.kernel import Buffer
 from emdm.simd.stream import STRIDE, Stream
 
 _CELLS = 192  # along the longer side. The shift is constant in each, and a hundredth of the corner's from the next
-_ROWS = 600  # at a time; more would waste less on their overlap, and take more memory
+_ROWS = 780  # of a tile; more would waste less on their overlap, and take more memory
 _WIDEST_MARGIN = 48  # pixels of it that are worth reading
 _ALIKE = 0.1  # by how much its mean may differ from that of the edge of the picture
 
 
 class Realign(Step):
     takes = (Kind.SAMPLES,)
-    largest = inf, STRIDE
+    largest = _ROWS, STRIDE
 
     def __init__(self, metadata: Metadata, shifts: Shifts, lit: Window | None = None) -> None:
         """Sites outside the `lit` window are neither read nor changed."""
@@ -42,14 +42,11 @@ class Realign(Step):
         if min((window := window & self._lit).shape) <= 0:
             return result
         tile = tile.part(self.needs(window) & self._lit).mirrored(self.needs(window))
-        rows = ceil(window.shape[0] / ceil(window.shape[0] / _ROWS))
-        for top in range(window.rows.start, window.rows.stop, rows):
-            band = Window(slice(top, top + rows), window.columns) & window
-            result.part(band).planes[:] = self._realigned(tile.part(self.needs(band)), band).planes
+        result.part(window).planes[:] = self._realigned(tile, window).planes
         return result
 
-    def _realigned(self, tile: Tile, band: Window) -> Tile:
-        inner, (down, across) = band.grown(_stream().reach), tile.window.folded(self._lit)
+    def _realigned(self, tile: Tile, window: Window) -> Tile:
+        inner, (down, across) = window.grown(_stream().reach), tile.window.folded(self._lit)
         channels = np.ascontiguousarray(self._square[:, across % len(self._square)][down % len(self._square)])
         rows, columns = (
             (np.arange(part.start, part.stop) // self._cell).clip(0, count - 1)
@@ -61,7 +58,7 @@ class Realign(Step):
         shifts, cuts = self._shifts.take(columns[starts], axis=1), np.append(starts, len(columns))
         file_samples(np.ascontiguousarray(tile.planes[0]), channels, shifts, rows, cuts, inputs[1:])
         _stream().run(inputs, channels[inner.within(tile.window)], out.planes)
-        return out.part(band)
+        return out.part(window)
 
 
 def lit_window(samples: Image, crop: Window, period: int) -> Window:

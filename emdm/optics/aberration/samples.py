@@ -4,6 +4,7 @@ Each is filed under the nearest pixel of green's picture, with the fraction of a
 neither the size of the shift nor the filter's layout plays any part.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,9 @@ from emdm.graph import Floats
 from emdm.simd.jit import jit
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, total
-from emdm.simd.stencils import ACROSS, AXES, DOWN, Offset, around, bend, box, slope, toward
+from emdm.simd.stencils import ACROSS, AXES, DOWN, Offset, Planes, around, bend, slope, toward
 
-_NEIGHBORS = 0.70, 0.23, 0.08  # the weights of samples 1, 2 and 3 pixels away, along each axis
+_NEIGHBORS = 0.613, 0.248, 0.044  # the window for a mean of samples
 
 
 class Samples(NamedTuple):
@@ -28,7 +29,7 @@ class Samples(NamedTuple):
 
     def of(self, x: Plane) -> Plane:
         """A picture's value at each sample's place, by Taylor's series."""
-        value = x + self.down * self.across * 0.62 * slope(derivative(x, ACROSS), DOWN)
+        value = x + self.down * self.across * 0.370 * slope(slope(x, ACROSS), DOWN)
         for step, d in zip((self.across, self.down), AXES, strict=True):
             value += step * (derivative(x, d) + step * curvature(x, d))
         return self.known * value
@@ -36,12 +37,12 @@ class Samples(NamedTuple):
 
 def derivative(x: Plane, d: Offset) -> Plane:
     """These taps, and those of `curvature`, suit half a pixel's step on photographs, not a vanishing one."""
-    return 0.73 * slope(x, d) - 0.128 * (toward(x, d, 2) - toward(x, d, -2))
+    return 0.721 * slope(x, d) - 0.121 * (toward(x, d, 2) - toward(x, d, -2))
 
 
 def curvature(x: Plane, d: Offset) -> Plane:
     """Half the second derivative."""
-    return 0.915 * bend(x, d) - 0.145 * bend(x, d, 2)
+    return 0.961 * bend(x, d) - 0.121 * bend(x, d, 2)
 
 
 @jit
@@ -77,32 +78,44 @@ def file_samples(
 
 
 @kernel
-def misses(samples: Samples, x: Plane) -> Plane:
+def misses(colors: Sequence[Samples], x: Plane) -> Planes:
     """By how much each sample exceeds a picture."""
-    return samples.y - samples.of(x)
+    return [samples.y - samples.of(x) for samples in colors]
 
 
-def gathered(x: Plane) -> Plane:
-    """The weighted sum of the samples' values round each pixel. That of `known` turns it into a mean."""
-    return _gathered_along(_gathered_along(x, ACROSS), DOWN)
+def _along(x: Plane, d: Offset, taps: Sequence[float]) -> Plane:
+    return x + total(tap * around(x, d, n) for n, tap in enumerate(taps, 1))
+
+
+class Gathered(NamedTuple):
+    """A weighted sum round each pixel. Only its pass across is a stage: the kernel that reads it makes the other."""
+
+    rows: Plane
+    taps: tuple[float, ...]
+
+    @property
+    def sum(self) -> Plane:
+        return _along(self.rows, DOWN, self.taps)
+
+    @property
+    def mean(self) -> Plane:
+        return self.sum / (1 + 2 * sum(self.taps)) ** 2
+
+
+_across = kernel(_along)
+
+
+def gathered(x: Plane, taps: tuple[float, ...] = _NEIGHBORS) -> Gathered:
+    """`taps` weigh what lies 1, 2 and more pixels away along each axis."""
+    return Gathered(_across(x, ACROSS, taps), taps)
 
 
 @kernel
-def _gathered_along(x: Plane, d: Offset) -> Plane:
-    return x + total(tap * around(x, d, n) for n, tap in enumerate(_NEIGHBORS, 1))
+def mass_of(known: Gathered) -> Plane:
+    """What turns a sum of samples into their mean."""
+    return known.sum
 
 
-def detail(x: Plane, known: Plane, mass: Plane) -> tuple[Plane, Plane]:
-    """By how much each sample's value exceeds the mean of its neighbours', and the square of that."""
-    return _detail(x, gathered(x), known, mass)
-
-
-@kernel
-def _detail(x: Plane, sums: Plane, known: Plane, mass: Plane) -> tuple[Plane, Plane]:
-    excess = known * (x * mass - sums) / (mass - known + 1e-3)
-    return excess, excess**2
-
-
-def nearby(x: Plane) -> Plane:
-    """A mean over 7×7 pixels."""
-    return box(box(x, 1), 2)
+def detail(x: Plane, sums: Gathered, known: Plane, mass: Plane) -> Plane:
+    """By how much each sample's value exceeds the mean of its neighbours'."""
+    return known * (x * mass - sums.sum) / (mass - known + 1e-3)

@@ -63,7 +63,10 @@ class _Cache:
             from numba.core.serialize import dumps
 
             if not compiled.library.has_dynamic_globals:  # addresses, which hold in this process alone
-                cache.store(self._name(signature, compiled.codegen), dumps(compiled._reduce()))
+                # Loading a callee's environment imports its module, and one of numba's imports SciPy's linear algebra.
+                *parts, environments = compiled._reduce()
+                needed = tuple(environment for environment in environments if environment.consts)
+                cache.store(self._name(signature, compiled.codegen), dumps((*parts, needed)))
         except Exception:
             _warn_of_mismatch()
 

@@ -1,3 +1,4 @@
+import weakref
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,6 +90,29 @@ def test_an_image_with_two_readers_is_computed_once_and_neither_sees_the_others_
     blend = Blend()(shared, Brightest(1)(shared), half).read(window := Window.at(10, 10, 12, 12))
     assert_allclose(blend[0], ((SAMPLES + brightest(SAMPLES, 1)) / 2)[window], atol=1e-6)
     assert counted.pixels == 14 * 14
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+@pytest.mark.parametrize("orientation", [1, 6])
+def test_a_cached_image_is_computed_once_however_much_its_readers_overlap(jobs, orientation):
+    costly = (counted := Counted())(Brightest(1, (17, 23))(stored()))
+    image = upright(Brightest(6, (30, 30))(costly.cached()), orientation)
+    assert_array_equal(image.read(jobs=jobs)[0], np.rot90(brightest(SAMPLES, 7), -(orientation == 6)))
+    assert counted.pixels == SAMPLES.size
+
+
+def test_a_cached_image_is_not_held_whole():
+    alive, most = weakref.WeakValueDictionary(), []
+
+    class Watched(Step):
+        largest = 10, 100
+
+        def apply(self, tile, window):
+            alive[window.corner] = planes = tile.planes.copy()
+            return Tile(window, planes)
+
+    Brightest(2, (14, 104))(Watched()(stored()).cached()).run(lambda tile: most.append(len(alive)), 1)
+    assert (max(most), most[-1]) == (2, 0)
 
 
 def test_a_coarse_view_is_computed_once():

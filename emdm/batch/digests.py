@@ -81,9 +81,7 @@ class RecipeDigests:
     def __init__(self, recipe: Recipe, known: dict[Version, bytes] | None = None) -> None:
         self._recipe, self._known = recipe, {} if known is None else known
         self.versions = _versions(recipe)
-        self._assets = {
-            name.replace("-", "_"): self._whole(files).hex() for name, files in self.versions.items() if name != "model"
-        }
+        self._assets = {name: self._whole(files).hex() for name, files in self.versions.items() if name != "model"}
         self._models = {None: b""} | {family: self._model(family) for family in FAMILY_NAMES}
         self._options = {camera: self._chosen(camera) for camera in (False, True)}
 

@@ -16,6 +16,7 @@ from emdm.system import host
 XTRANS = "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"
 XMP = """<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">
 <rdf:Description xmlns:xmp="http://ns.adobe.com/xap/1.0/" xmp:Rating="{}"/></rdf:RDF></x:xmpmeta>"""
+LENSES = b'<lensdatabase version="1"><mount><name>M</name></mount></lensdatabase>'
 
 pytestmark = pytest.mark.usefixtures("bilinear")
 
@@ -98,7 +99,7 @@ def model(note):
     return archive.to_bytes()
 
 
-@pytest.fixture(params=["look", "model", "dark", "flat", "another frame", "sidecar"])
+@pytest.fixture(params=["look", "look-from", "lens-database", "model", "dark", "flat", "another frame", "sidecar"])
 def ingredient(request, raw):
     """The flags that use a file, and a function that edits it (True) or puts it back, its time too (False)."""
     raw("a.dng")
@@ -106,6 +107,8 @@ def ingredient(request, raw):
     Path("frames/2.dng").unlink()
     flags, name, *contents = {
         "look": ("--look a.cube", "a.cube", cube(0.9), cube(0.5)),
+        "look-from": ("--look-from frames/1.dng", "frames/1.dng", first, second),
+        "lens-database": ("--lens auto --lens-database frames", "frames/a.xml", LENSES, LENSES + b"\n"),
         "model": ("-m m.npz", "m.npz", model("once"), model("anew")),
         "dark": ("--dark frames/1.dng", "frames/1.dng", first, second),
         "flat": ("--flat frames", "frames/1.dng", first, second),

@@ -91,7 +91,7 @@ def _rise(found: Evidence, cell: int) -> NDArray:
     The gentlest part of a rim decides, so a twig in a sky that rises slowly gets no halo.
     """
     # The fall per cell, in stops, by two measures. Dark things nearby inflate the first, and noise the second.
-    far = widened(-np.log2(1 - np.minimum(found.shortfall / (found.intact + 0.1), 0.99)))
+    far = widened(-np.log2(1 - np.minimum(found.shortfall / (found.intact + 0.1), 0.99), dtype=float))
     near = (smoothed(found.beside) + 0.02) / (smoothed(found.closeness) + 0.04)
     fall = np.minimum(far, near * cell / np.log(2))
 

@@ -144,7 +144,7 @@ class _Blocks:
         self.contrast = np.sqrt(_means(self.detail**2))
         self._pixel = float(shown[1, 0, 1] - shown[1, 0, 0])
         down, across = self._slopes = np.gradient(self.detail)
-        yy, xy, xx = _means(down**2), _means(down * across), _means(across**2)
+        yy, xy, xx = (_means(product).astype(float) for product in (down**2, down * across, across**2))
         angle, spread = np.arctan2(2 * xy, yy - xx) / 2, np.hypot(2 * xy, yy - xx)
         self._axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
         self._energies = np.maximum(np.array([yy + xx + spread, yy + xx - spread]) / 2, 1e-12)

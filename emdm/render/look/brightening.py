@@ -58,7 +58,7 @@ def _lacking(fit: Fit, patches: Patches) -> tuple[NDArray, NDArray]:
 
 def _smoothed(patches: Patches, stops: NDArray, trust: NDArray, shape: tuple[int, ...]) -> NDArray:
     """(rows, columns, levels). Where a level does not occur, it gets the gain that it has elsewhere."""
-    alike = (1 + (APART / _RANGE) ** 2 / 6) ** -4  # Student's t, whose tails reach every level
+    alike = 1 / np.square(np.square(1 + (APART / _RANGE) ** 2 / 6))  # Student's t, whose tails reach every level
     splats = (splatted(patches.seen, patches.at, values, shape) for values in (trust * stops, trust))
     sums, weights = (blurred(splat, *_SCALES) @ alike for splat in splats)
     return (sums + 0.02 * sums.mean(axis=(0, 1))) / (weights + 0.02 * weights.mean(axis=(0, 1)))

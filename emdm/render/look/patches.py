@@ -46,7 +46,7 @@ class Pairing:
         """Of a miniature's colours. Plain patches count most: no curve, sharpening or misalignment moves their mean."""
         shape, light = shape_of(self.at.shape, _PATCHES), self.preview.light
         means = resized(sampled(np.concatenate([scene, self.preview.scene[3:]]), self.at), shape).reshape(4, -1)
-        lightness, clipped = np.cbrt(light.mean(axis=0)), means[3]
+        lightness, clipped = np.cbrt(light.mean(axis=0), dtype=float), means[3]
         variance = (resized(lightness**2, shape) - resized(lightness, shape) ** 2).ravel()
         at = resized(self.at, shape).reshape(2, -1)
         used = (np.abs(at).max(axis=0) < 1) & (clipped < 0.1)

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import lensfunpy
 import numpy as np
-from numpy.polynomial.polynomial import polyfit, polyval
+from numpy.polynomial.chebyshev import Chebyshev, chebvander
+from numpy.typing import NDArray
 
 from emdm.capture import Metadata
 from emdm.capture.lens import LensProfile, Radial
@@ -79,14 +80,24 @@ def _profile(metadata: Metadata, lens: Any, crop_factor: float, focal_length: fl
 
     middle = np.array([width - 1, height - 1]) / 2
     radius = hypot(*middle) * hypot(*shape) / hypot(*shape - 1)  # ours reaches the corner of the corner pixel
-    r = np.hypot(*np.moveaxis(np.indices((width, height)).T - middle, 2, 0)).ravel() / radius
+    r = np.linalg.norm(np.indices((width, height)).T - middle, axis=2).ravel() / radius  # equal radii come out equal
     along = np.unique(r, return_index=True)[1][::-50][::-1]  # pixels from the centre to a corner
     distortion = vignetting = None
     if modifier.apply_color_modification(gains := np.ones((height, width, 3), np.float32)):
-        vignetting = Radial.of(r[along], gains[..., 1].ravel()[along])
+        stated, squares = gains[..., 1].ravel()[along], r[along] ** 2
+        lit = stated > 0  # the light that is left is a cubic in r², which may pass through 0
+        light = _fitted(squares[lit], 1 / stated[lit], 3, decimals=4)(squares)
+        vignetting = Radial.of(r[along], np.where(lit, 1 / np.maximum(light, 1e-3), 0))
     if (places := modifier.apply_geometry_distortion()) is not None:
         recorded = np.hypot(*np.moveaxis(places - middle, 2, 0)).ravel()[::7] / radius
         if np.isfinite(recorded).all():  # Lensfun's models are all of this form
             radii = np.linspace(0, _BEYOND, 65)
-            distortion = Radial.of(radii, polyval(radii, polyfit(r[::7], recorded, range(1, 6))[1:]))
+            ratio = _fitted(r[::7], recorded, 4, decimals=5, factor=r[::7, None])
+            distortion = Radial.of(radii, ratio(radii))
     return LensProfile(distortion, vignetting=vignetting)
+
+
+def _fitted(x: NDArray, y: NDArray, degree: int, decimals: int, factor: NDArray | int = 1) -> Chebyshev:
+    """y / `factor` for x from 0 to 1. Lensfun's last bits differ between systems, and in this basis can be rounded."""
+    terms = np.linalg.lstsq(factor * chebvander(2 * x - 1, degree), y.astype(float))[0]
+    return Chebyshev(terms.round(decimals), domain=(0, 1))

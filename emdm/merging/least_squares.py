@@ -24,7 +24,7 @@ _INTERPOLATED = 0.2  # the prior's weight beside a sample that lies between pixe
 _MOST_KEPT = 8  # frames whose samples are not read and placed again for each step
 _MISREAD = 0.01  # of the detail's energy: that error's variance, which keeps a long exposure from ruling at edges
 _LEAST = np.float32(1e-3)  # of the samples' weight: the prior's, and the damping of a step
-_PRIOR = 1.0  # its weight beside the samples, where noise prevails
+_PRIOR = 1.4  # what is added to that where noise prevails
 
 
 class LeastSquares:

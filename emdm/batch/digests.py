@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 BYTES = 5
 NOTHING = bytes(BYTES)
-EDITION = 2  # raise it when a release corrects what the same settings give: every output is then made again, once
+EDITION = 3  # raise it when a release corrects what the same settings give: every output is then made again, once
 
 _END = 1 << 16  # bytes
 

@@ -71,7 +71,7 @@ def test_a_site_that_saturates_a_little_early_leaves_no_hole(dng):
     assert_allclose(rebuilt(dng(samples)), clean, rtol=0.01)
 
 
-@pytest.mark.parametrize(("pattern", "most"), zip(FAMILIES.values(), (0.45, 0.8, 0.45), strict=True))
+@pytest.mark.parametrize(("pattern", "most"), list(zip(FAMILIES.values(), (0.45, 0.8, 0.45), strict=True)))
 def test_the_edge_of_a_lamp_is_round_where_only_blue_is_left_to_show_it(dng, pattern, most):
     radius = np.hypot(Y - 50.3, X - 70.2)
     scene = (0.1 + 8 / (1 + np.exp((radius - 27) / 1.2)) + np.exp(-(radius - 27).clip(0) / 8))[..., None]

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from emdm.errors import InputError
 from emdm.learn.augmentation import shadowy
 from emdm.learn.batches import CROPS, HEIGHT, WIDTH, Batch
 from emdm.learn.network.scenes import Scenes
@@ -19,12 +20,16 @@ class Pool:
 
     def __init__(self, scenes: Scenes, camera: Camera, count: int, random: np.random.Generator) -> None:
         self._kept: list[Recording] = []
-        while len(self._kept) < count:
+        for _ in range(10 * count):
+            if len(self._kept) >= count:
+                break
             light = scenes.draw(random)[0]
             for top, left in product(*(range(0, length - SIDE + 1, SIDE) for length in light.shape[1:])):
                 self._kept.append(
                     camera.means(shadowy(light[:, top : top + SIDE, left : left + SIDE], random), 1, random)
                 )
+        if not self._kept:
+            raise InputError(f"too little to learn from: no picture is {SIDE} pixels on each side")
         # Wide windows reach across the seams of a batch, so its crops lie in the order of their noise.
         self._kept.sort(key=lambda found: found.noise.gain[1] / found.tile[4].mean())
         details = [2 * np.abs(np.diff(np.sqrt(found.truth[1].clip(0)))).mean() for found in self._kept]

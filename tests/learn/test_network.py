@@ -32,7 +32,7 @@ def examples_of(scenes, role):
     return examples, random
 
 
-@pytest.mark.parametrize("role", ["plain", "noise"])
+@pytest.mark.parametrize("role", ["plain", "noise", "rgb"])
 def test_the_gradient_agrees_with_finite_differences(scenes, role):
     examples, random = examples_of(scenes, role)
     network, crop = trainer.new_network(Size(2, 16, 1, 32), random), examples.draw(random)

@@ -13,7 +13,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "crop": "camera",
         "look": "camera",
         "denoise": "auto",
-        "grain": 0.25,
+        "grain": 0.2,
         "hot-pixels": True,
         "banding": "auto",
     },

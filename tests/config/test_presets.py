@@ -11,7 +11,7 @@ from emdm.settings import Resize, Settings
 
 PHOTO = {"aberration": "auto", "highlights": "rebuild", "sharpen": 1, "lens": "auto", "look": "camera"}
 PHOTO |= {"denoise": "auto", "hot_pixels": True, "crop": "camera"}
-PHOTO |= {"defringe": 1, "grain": 0.25}
+PHOTO |= {"defringe": 1, "grain": 0.2}
 PHOTO |= {"banding": "auto"}
 
 

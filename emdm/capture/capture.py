@@ -56,6 +56,7 @@ class Metadata:
     black: NDArray | None = None
     white: float | None = None
     lossy: bool = False  # its compression may have moved the samples
+    unclipped: bool = False  # samples above white are light too: the rebuilt highlights in emdm's own linear DNG
 
     balance: Triple | None = None  # as shot: multipliers, with green = 1
     auto_balance: bool = False  # the camera was set to "automatic", and recorded no multipliers

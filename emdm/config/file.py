@@ -54,25 +54,23 @@ def _rule(number: int, node: Node, folder: Path, defaults: Options) -> Rule:
     if not entries:
         raise MistakeError(node, "this rule is empty, and would hide every rule below it")
     conditions: dict[str, Any] = {}
-    fields = "cameras", "illuminants", "iso", "rating", "names", "lenses"
-    readers = _globs, _illuminants, _range, _stars, _globs, _globs
-    for name, field, read in zip(CONDITIONS, fields, readers, strict=True):
+    for name, read in zip(CONDITIONS, (_globs, _illuminants, _range, _stars, _globs, _globs), strict=True):
         if name in entries and _is_condition(name, entries[name][1]):
             key, value = entries.pop(name)
             with _blaming(key):
-                conditions[field] = read(document.texts(value))
+                conditions[name] = read(document.texts(value))
     options = _options(entries, [*dict.fromkeys([*CONDITIONS, *_CHOICES])], folder, defaults)
     return Rule(number, document.line_of(node), options, **conditions)
 
 
 def _is_condition(name: str, node: Node) -> bool:
-    """Unlike a template, a file's name has a wildcard or an extension; unlike a mode, a lens has one or a number."""
+    """Unlike a template, a file's name has a wildcard or an extension; unlike a mode, a lens has a number or words."""
     if name not in OPTIONS or isinstance(node, SequenceNode):
         return True
     text = str(node.value)
     if name == "lens":
-        return bool(re.search(r"[*?[\d]", text))
-    return "{" not in text and (bool(re.search(r"[*?[]", text)) or extension_of(text) in _INPUT_EXTENSIONS)
+        return bool(re.search(r"[*?[\d]|\w\s+\w", text))
+    return "{" not in text and ("*" in text or "?" in text or extension_of(text) in _INPUT_EXTENSIONS)
 
 
 def _options(entries: dict[str, tuple[Node, Node]], valid: list[str], folder: Path, below: Options) -> Options:

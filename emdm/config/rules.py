@@ -79,20 +79,20 @@ class Rule:
     number: int
     line: int
     options: Options
-    cameras: tuple[str, ...] = ()  # any one of these globs
-    illuminants: tuple[Range, ...] = ()  # any one of these ranges of kelvin
+    camera: tuple[str, ...] = ()  # any one of these globs
+    illuminant: tuple[Range, ...] = ()  # any one of these ranges of kelvin
     iso: Range | None = None
-    names: tuple[str, ...] = ()
-    lenses: tuple[str, ...] = ()
+    name: tuple[str, ...] = ()
+    lens: tuple[str, ...] = ()
     rating: Range | None = None
 
     def holds(self, facts: Facts) -> bool:
         return (
-            (not self.cameras or any(map(facts.is_camera, self.cameras)))
-            and (not self.illuminants or any(_within(facts.temperature, kelvin) for kelvin in self.illuminants))
+            (not self.camera or any(map(facts.is_camera, self.camera)))
+            and (not self.illuminant or any(_within(facts.temperature, kelvin) for kelvin in self.illuminant))
             and (not self.iso or _within(facts.iso, self.iso))
-            and (not self.names or any(map(facts.is_named, self.names)))
-            and (not self.lenses or any(map(facts.is_lens, self.lenses)))
+            and (not self.name or any(map(facts.is_named, self.name)))
+            and (not self.lens or any(map(facts.is_lens, self.lens)))
             and (not self.rating or _within(facts.rating, self.rating))
         )
 

@@ -45,9 +45,8 @@ class GainMap(NamedTuple):
         numbers = {"GainMapMin": self.lowest, "GainMapMax": self.highest, "Gamma": 1, "OffsetSDR": _OFFSET}
         numbers |= {"OffsetHDR": _OFFSET, "HDRCapacityMin": 0, "HDRCapacityMax": self.headroom}
         fields = "".join(f' hdrgm:{name}="{number:.6f}"' for name, number in numbers.items())
-        return xmp.packet(
-            {}, f'<rdf:Description rdf:about="" {_NAMESPACE}{fields} hdrgm:BaseRenditionIsHDR="False"/>\n'
-        )
+        fields += ' hdrgm:BaseRenditionIsHDR="False"'
+        return xmp.packet({}, f'<rdf:Description rdf:about="" {_NAMESPACE}{fields}/>\n')
 
 
 def measure(picture: Picture, jobs: int) -> GainMap:

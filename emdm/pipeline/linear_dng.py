@@ -5,12 +5,15 @@ import numpy as np
 from emdm import optics, render, sensor
 from emdm.capture import Capture
 from emdm.color.spaces import LINEAR
+from emdm.graph import Caution
 from emdm.pipeline.balance import white_balance
 from emdm.pipeline.rendering import Rendering
 from emdm.pipeline.stages import clean_samples, corrected, demosaiced, previewed
 from emdm.render.framing import Framing, upright
 from emdm.sensor.levels import Levels
 from emdm.settings import Settings
+
+_UNTONED = Caution("a linear DNG leaves shadows, highlights, contrast, saturation and --exposure auto to your editor")
 
 
 def linear_dng(capture: Capture, settings: Settings, bits: int) -> Rendering:
@@ -39,5 +42,5 @@ def linear_dng(capture: Capture, settings: Settings, bits: int) -> Rendering:
     unbalanced = exposure * np.eye(3) / levels.balance / 2.0**headroom
     source = optics.lens.passed_on(lens, framing.crop, bool(framing.angle))
     encoded = render.curve.encode(rgb, LINEAR, bits, unbalanced)
-    picture = upright(encoded, framing.orientation).noted(*fitted, *source.notes)
+    picture = upright(encoded, framing.orientation).noted(*fitted, *source.notes, *[_UNTONED] * settings.toned)
     return Rendering(picture, source.value, camera, framing, correction, headroom=headroom)

@@ -12,7 +12,7 @@ from emdm.sensor.strips import cell_means, evenly, read_strips
 
 SIDE = 192  # pixels along the longer side
 FEWEST = 12  # along the shorter
-_BRIGHTEST = 16.0  # times white, so that one wild float cannot outweigh the picture
+MOST_LIGHT = 16.0  # times white, so that one wild float cannot outweigh the picture
 
 OfPlaces = Callable[[NDArray], NDArray]  # a function of `places` in the picture
 Gain = Callable[[NDArray, NDArray], NDArray]  # at rows and columns of the sensor
@@ -22,7 +22,7 @@ def miniature(capture: Capture, saturation: NDArray, side: int = SIDE) -> NDArra
     """The crop with square pixels, not turned: R, G and B with white at 1, and the share of cells that are clipped."""
     sensor, metadata = Sensor(capture), capture.metadata
     strips = np.nan_to_num(read_strips(sensor, evenly(sensor, side)), copy=False)
-    strips.clip(-_BRIGHTEST, _BRIGHTEST, out=strips)
+    strips.clip(-MOST_LIGHT, MOST_LIGHT, out=strips)
     period = sensor.square.shape[1]
     count, width = 2 * strips.shape[1], strips.shape[3] // period
     if min(count, width) < FEWEST:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from emdm import render
 from emdm.graph import Image, Kind, Notes
-from emdm.preview.miniature import Gain, gains_over, miniature, peak
+from emdm.preview.miniature import MOST_LIGHT, Gain, gains_over, miniature, peak
 from emdm.render.color import ColorMatrix, Output
 from emdm.render.metering import metered
 from emdm.sensor.levels import Levels
@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from emdm.render.local.grid import GainGrid
     from emdm.render.look import Look
     from emdm.render.look.display import Display
+
+_SHAPED = 0.98  # the quantile of a picture that its shoulder must keep in shape. What is brighter is lamps and glints
+_LONGEST = 3  # times that level, at which an automatic exposure's white lies at most
+_STEEPEST = 3  # the gain that what clipped may need after an automatic exposure, to be white again
 
 
 @dataclass(frozen=True)
@@ -67,34 +71,39 @@ def measure(
 ) -> Toning:
     if look and not vignetting:  # the camera's cure for vignetting brightened its picture as a whole
         look = replace(look, style=replace(look.style, gain=look.style.gain * look.corners))
-    first = float(levels.balance.min())
-    gray, end, shaped, white, blown = render.look.display.range_of(look, levels) if look else (0.18, 1, 1, 1, first)
+    if settings.exposure == "auto":  # it may darken the picture, and then all up to the last channel's clipping shows
+        levels = replace(levels, clipped="censored")
+    room = levels.saturation.clip(1, MOST_LIGHT)  # a bracket has light above white, and so may a file of floats
+    plain = 0.18, 1, 1, 1, levels.lost_at(room)
+    gray, end, shaped, white, blown = render.look.display.range_of(look, levels) if look else plain
     grids, notes = (look.grids, look.notes) if look else ((), ())
-    if settings.corrects_tones or settings.exposure == "auto":
+    if settings.corrects_tones or settings.exposure == "auto" or (look and room.min() > 1):
         scene, brightest = _scene(levels, grids, vignetting)
+        bright, top = min(float(np.quantile(scene.max(axis=0), _SHAPED)), blown), min(brightest, blown)
 
-    if settings.exposure != "auto":
+    if settings.exposure == "auto":  # the shoulder goes by the scene, so that it is the same for any exposure of that
+        clipped = brightest == np.inf
+        exposure = max(2.0 ** metered(scene, gray, end), clipped * end / blown / _STEEPEST)
+        shaped = max(end, exposure * bright)
+        white = min(max(end, exposure * top), _LONGEST * shaped)
+        kept = end / exposure if clipped else min(end / exposure, blown)  # the least that what clipped may become
+        notes += (f"automatic exposure: {np.log2(exposure):+.2f} stops",)
+    else:
+        if look and room.min() > 1:
+            shaped, white = max(shaped, bright), max(white, top)
         exposure = 2.0**settings.exposure
         # More exposure moves a look's white up with the light, so the highlights stay. Less leaves it, so they darken.
         shaped, white = (level * (max(exposure, 1) if look else 1) for level in (shaped, white))
-    else:
-        exposure = 2.0 ** metered(scene, gray, end)
-        if not look:
-            exposure = max(exposure, 1 / blown) if brightest == np.inf else exposure  # what clipped stays white
-        elif brightest == np.inf:
-            shaped, white = exposure * shaped, exposure * white
-        else:  # the same for any exposure of this scene
-            shaped = white = max(end, exposure * min(brightest, blown))
-        notes += (f"automatic exposure: {np.log2(exposure):+.2f} stops",)
+        kept = min(end / exposure, white / exposure, blown)
 
-    if settings.corrects_tones:
+    if settings.corrects_tones or kept > blown:
         from emdm.render.local.corrections import correcting_grid
 
         corrections = settings.lift_shadows, settings.lower_highlights, settings.contrast
-        grid = correcting_grid(scene, levels.crop, gray / exposure, blown, min(end, white) / exposure, *corrections)
+        grid = correcting_grid(scene, levels.crop, gray / exposure, blown, kept, *corrections)
         grids = *grids, grid
-        # The shoulder follows: lowered highlights need less of it, and so get their contrast back.
-        shaped, white = (max(exposure * grid.least(level / exposure), min(end, level)) for level in (shaped, white))
+        if kept <= blown:  # the shoulder follows: lowered highlights need less of it, and so get their contrast back
+            shaped, white = (max(exposure * grid.least(x / exposure), min(end, x)) for x in (shaped, white))
 
     matrix, display = exposure * output.matrix, None
     if look or settings.saturation != 1 or settings.hdr:

@@ -34,7 +34,7 @@ def load(content):
 
 
 def meaning(config):
-    return config.defaults, [(rule.cameras, rule.illuminants, rule.iso, rule.options) for rule in config.rules]
+    return config.defaults, [(rule.camera, rule.illuminant, rule.iso, rule.options) for rule in config.rules]
 
 
 SAVED = {

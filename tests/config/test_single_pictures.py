@@ -72,10 +72,15 @@ def test_a_name_is_a_glob_on_the_name_or_on_the_end_of_the_path(glob, holds):
     assert bool(config.rule_for(Facts(path="/home/shoot/e\u0301te\u0301/IMG_[1].CR2"))) == holds
 
 
-@pytest.mark.parametrize("entry", ["name: '{stem}-web'", "name: latest", "name: '[{iso}]{stem}'", "lens: auto"])
+@pytest.mark.parametrize("entry", ["name: '{stem}-web'", "name: a [web]", "name: '[{iso}]{stem}'", "lens: auto"])
 def test_name_and_lens_are_still_options_of_a_rule(entry):
     (rule,) = load(f"rules:\n  - {entry}").rules
     assert (list(rule.options), rule.holds(Facts())) == ([entry[:4]], True)
+
+
+def test_a_lens_needs_no_number_in_its_name():
+    config = load("rules: [{lens: lensbaby sol, exposure: 1}]")
+    assert [bool(config.rule_for(Facts(lens=lens))) for lens in ("Lensbaby Sol", None)] == [True, False]
 
 
 @pytest.mark.parametrize(

@@ -127,6 +127,13 @@ def test_rebuilt_highlights_leave_the_rest_as_bright_as_it_was(tmp_path, editor,
     assert np.linalg.norm(differences[1:], axis=-1).max() < 1
 
 
+def test_emdm_reads_its_rebuilt_highlights_back(tmp_path):
+    source = capture.read(photograph(tmp_path, np.linspace(0.4, 1.4, 6)[None, :, None].repeat(3, axis=2)))
+    path = written(tmp_path, develop(source, Settings(for_editor=True, highlights="rebuild")), "dng")
+    first = develop(source, Settings(highlights="rebuild", exposure=-1)).pixels
+    assert_allclose(develop(capture.read(path), Settings(exposure=-1)).pixels, first, atol=100)
+
+
 def test_rawtherapee_does_not_stretch_a_d1x_again(tmp_path):
     source = capture.read(photograph(tmp_path, make="NIKON CORPORATION", model="NIKON D1X"))
     picture = develop(replace(source, metadata=replace(source.metadata, pixel_aspect=0.5)), Settings(for_editor=True))

@@ -106,9 +106,10 @@ def test_a_useless_preview_gives_way_to_standard_with_a_note(dng, kind):
     assert bool(result.warnings) == warned
 
 
-def test_a_white_picture_with_a_sound_preview_is_a_warning(dng):
-    (warning,) = picture(shoot(dng, LIGHT * 500, SHOWN), look="camera").warnings
-    assert "nothing like the camera's preview" in warning
+@pytest.mark.parametrize("gain", [10, 500])
+def test_a_white_picture_with_a_sound_preview_is_a_warning(dng, gain):
+    (warning,) = picture(shoot(dng, LIGHT * gain, SHOWN), look="camera").warnings
+    assert "preview" in warning
 
 
 def test_so_is_a_shifted_one(dng):

@@ -253,6 +253,16 @@ def test_a_strong_color_rises_evenly_to_white_and_keeps_its_hue(dng, name, highl
 
 
 @pytest.mark.parametrize("highlights", ["clip", "rebuild"])
+@pytest.mark.parametrize("color", [(0.03, 0.2, 1), (0.35, 0.12, 1), (1, 0.12, 0.03), (1, 0.45, 0.04)])
+def test_so_it_does_when_the_sensor_clips_one_channel_after_another(dng, color, highlights):
+    ramp = np.outer(2.0 ** np.linspace(-4, 6, 400), color) * NEUTRAL * np.ones((48, 1, 1))
+    colors = codes(dng(expose(ramp), matrix=CAMERA), look="standard", highlights=highlights)[24, 10::20]
+    lightness = rgb2lab(colors)[:, 0]
+    assert np.diff(lightness)[lightness[1:] < 92].min() > 2
+    assert np.ptp(seen_hues(decoded(colors[lightness < 92]))) < 10
+
+
+@pytest.mark.parametrize("highlights", ["clip", "rebuild"])
 def test_clouds_far_above_the_baseline_keep_their_shapes(dng, highlights):
     steps = np.repeat([0.125, 0.25, 0.5], 20)[:, None] * NEUTRAL * np.ones((20, 1, 1))
     result = codes(dng(expose(steps), tags={BASELINE: (SRATIONAL, 2.65)}), look="standard", highlights=highlights)

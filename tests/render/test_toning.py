@@ -15,7 +15,7 @@ from emdm.settings import Resize, Settings
 from tests.developing import CAMERA, NEUTRAL, blown, picture
 from tests.render.cameras import codes, decoded, difference, finished, photograph, shoot
 from tests.render.test_look import STRAIGHT, seen_hues
-from tests.synthetic import expose
+from tests.synthetic import XYZ_TO_SRGB, expose
 
 pytestmark = pytest.mark.usefixtures("bilinear")
 
@@ -85,7 +85,7 @@ def test_an_edge_gets_no_halo(lightness, option):
 def test_a_ramp_still_rises_and_what_is_blown_stays_white(dng, look, settings):
     mosaic, clipped = blown()
     result = codes(dng(mosaic), look=look, **settings)
-    assert result[clipped].min() > 0.998
+    assert result[np.s_[:, 110:] if "exposure" in settings else clipped].min() > 0.998  # red is left up to there
     assert np.diff(result[50, 2:-2, 1]).min() > -1e-3
 
 
@@ -151,6 +151,29 @@ def test_automatic_exposure_evens_out_two_stops(dng, look):
     assert 35 < rgb2lab(dark)[..., 0].mean() < 65
 
 
+@pytest.mark.parametrize("look", ["none", "standard"])
+@pytest.mark.parametrize("gain", [0.5, 2])
+def test_so_it_does_if_a_lamp_is_blown_in_both(dng, look, gain):
+    light = gain * LIGHT
+    light[20:30, 20:30] = 99
+    bright, dark = (codes(dng(expose(light * NEUTRAL / x)), look=look, exposure="auto") for x in (1, 4))
+    assert deltaE_cie76(rgb2lab(bright), rgb2lab(dark)).mean() < 1
+    assert min(bright[25, 25].min(), dark[25, 25].min()) > 0.99
+
+
+@pytest.mark.parametrize("settings", [{"look": "standard"}, {"lower_highlights": 4}])
+def test_light_above_white_keeps_its_shape_where_the_file_holds_it(dng, settings):
+    steps = np.repeat([0.1, 1.5, 4], 40)[:, None] * NEUTRAL * np.ones((80, 1, 1))
+    result = codes(dng(steps.astype(np.float32), None, white=1), **settings)
+    assert np.diff(rgb2lab(result)[40, 20::40, 0]).min() > 4
+
+
+def test_a_linear_dng_says_that_it_is_not_toned(dng):
+    capture = dng(expose(LIGHT))
+    assert not picture(capture, for_editor=True, exposure=1).warnings
+    assert "to your editor" in picture(capture, for_editor=True, exposure="auto").warnings[0]
+
+
 def test_a_black_picture_gets_no_automatic_exposure(dng):
     capture = dng(expose(LIGHT))
     assert not picture(replace(capture, pixels=0 * capture.pixels), look="standard", **ALL).pixels.any()
@@ -165,6 +188,25 @@ def test_a_lent_look_gives_the_same_samples_the_same_pixels(dng, tmp_path, look)
     own, borrowed = (develop(capture, settings, frames=frames).pixels for capture in (lender, other))
     assert_array_equal(borrowed, own)
     assert difference(own / 65535, codes(lender, look=look)) < 0.05
+
+
+def lent(lender, capture, path):
+    path.touch()
+    return develop(capture, Settings(look_from=str(path)), frames=FrameReader(decode=lambda *_: lender))
+
+
+def test_a_monochrome_sensor_lends_no_white_balance(dng, tmp_path):
+    gray, capture = dng(expose(LIGHT), None), dng(expose(LIGHT * NEUTRAL))
+    assert_array_equal(lent(gray, capture, tmp_path / "lender").pixels, picture(capture).pixels)
+
+
+def test_another_camera_gets_the_same_light_or_else_a_warning(dng, tmp_path):
+    matrix = np.diag([2, 1, 0.5]) @ XYZ_TO_SRGB
+    lender, other, unknown = (
+        dng(expose(LIGHT), model=f"M{n}", matrix=x) for n, x in enumerate((XYZ_TO_SRGB, matrix, None))
+    )
+    assert_allclose(lent(lender, other, tmp_path / "lender").balance, 1 / NEUTRAL / (2, 1, 0.5), rtol=0.01)
+    assert "may not suit" in lent(lender, unknown, tmp_path / "lender").warnings[-1]
 
 
 @pytest.mark.parametrize("look", ["standard", "camera"])

@@ -20,7 +20,7 @@ from emdm.formats.faults import cut_short, damaged
 from emdm.formats.tiff import Directory, stored
 
 VERSION, _OLDEST_READER = 50706, 50707
-_SUBFILE_TYPE, _CFA, _LINEAR_RAW, _FLOAT = 254, 32803, 34892, 3
+_SUBFILE_TYPE, _SOFTWARE, _CFA, _LINEAR_RAW, _FLOAT = 254, 305, 32803, 34892, 3
 _LOSSY = 34892, 52546  # compressions: baseline JPEG, and JPEG XL
 _BLACK_SHAPE, _BLACK, _BLACK_BY_COLUMN, _BLACK_BY_ROW, _WHITE = range(50713, 50718)
 _USER_CROP = 51125
@@ -42,7 +42,9 @@ def open_dng(first: Directory, path: str, given: Pattern | None, frame: int = 0)
         Metadata(path, "dng", shape, layout, pattern, stored_shape=stored.shape(raw), frames=len(frames)), first
     )
     metadata = replace(metadata, black=_black(raw), white=max(_whites(raw)), noise_profile=_noise_profile(raw, first))
-    metadata = replace(metadata, lossy=raw.integer(tiff.COMPRESSION) in _LOSSY)
+    ours = any(tag.text.startswith("emdm ") for tag in first.tags([_SOFTWARE]).values())
+    unclipped = ours and not filtered and max(_whites(raw)) < 0xFFFF
+    metadata = replace(metadata, lossy=raw.integer(tiff.COMPRESSION) in _LOSSY, unclipped=unclipped)
     corrections = opcodes.read(raw, metadata, active)
     metadata = replace(
         _framed(metadata, raw, corrections.frame),

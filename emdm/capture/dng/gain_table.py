@@ -45,9 +45,8 @@ def parse(data: bytes, order: str, *, second_form: bool) -> GainTable:
         if dtype.kind == "u":
             gains = low + gains * ((high - low) / np.iinfo(dtype).max)
     # Along an axis of one point, writers leave anything in these.
-    spacing, origin = zip(
-        *((fields[2 + n], fields[4 + n]) if shape[n] > 1 else (1.0, 0.0) for n in (0, 1)), strict=True
-    )
+    axes = ((fields[2 + n], fields[4 + n]) if shape[n] > 1 else (1.0, 0.0) for n in (0, 1))
+    spacing, origin = zip(*axes, strict=True)
     if not (
         1 / _MOST_GAIN <= gains.min() <= gains.max() <= _MOST_GAIN
         and all(abs(number) < _LARGEST for number in (*spacing, *origin, *weights))

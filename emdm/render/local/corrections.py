@@ -22,7 +22,7 @@ _TOE = 2.0**-6  # of middle grey. Contrast ends there, or it would magnify the n
 def correcting_grid(
     scene: NDArray, crop: Window, gray: float, blown: float, white: float, lift: float, lower: float, contrast: float
 ) -> GainGrid:
-    """`scene` is a miniature of the crop. The levels are middle grey, where it clips, and the least that is white."""
+    """`scene` is a miniature of the crop. The levels are middle grey, where it clips, and the least for that to get."""
     above = STOPS - np.log2(gray)
     moved = _eased(_SHADOWS - above, lift) - _eased(above - _HIGHLIGHTS, lower)
     stops = moved[None, None]
@@ -32,7 +32,7 @@ def correcting_grid(
         stops = moved + near / near.sum(axis=2, keepdims=True).clip(1e-9) @ shared
     stops = stops + (contrast - 1) * np.log2((np.exp2(above + stops) + _TOE) / (1 + _TOE))
     # What the sensor clipped must not turn grey.
-    lacking = np.maximum(min(np.log2(white / blown), 0) - stops[..., np.searchsorted(LEVELS[:-1], blown), None], 0)
+    lacking = np.maximum(np.log2(white / blown) - stops[..., np.searchsorted(LEVELS[:-1], blown), None], 0)
     return GainGrid.over(crop, stops + lacking * (1 + (STOPS - np.log2(blown)) / _FADE).clip(0, 1) ** 2)
 
 

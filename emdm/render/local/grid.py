@@ -41,11 +41,8 @@ class GainGrid(Step):
         """From stops (rows, columns, levels) whose cells cover that crop. They are kept from reversing any gradient."""
         stops = np.maximum.accumulate(stops + (1 - _FLATTEST) * STOPS, axis=2) - (1 - _FLATTEST) * STOPS
         first = [line[0] for line in centers(crop, stops.shape[:2])]
-        return cls(
-            np.exp2(stops.clip(-_MOST_STOPS, _MOST_STOPS).round(4)).astype(np.float32),
-            np.array(first),
-            np.divide(crop.shape, stops.shape[:2]),
-        )
+        gains = np.exp2(stops.clip(-_MOST_STOPS, _MOST_STOPS).round(4)).astype(np.float32)
+        return cls(gains, np.array(first), np.divide(crop.shape, stops.shape[:2]))
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         self._multiply(tile.planes, *(np.arange(part.start, part.stop) for part in window))

@@ -32,11 +32,7 @@ __all__ = ["Look", "borrowed", "display", "measure", "with_fitted_matrix"]
 
 
 def measure(
-    capture: Capture,
-    preview: Shown | None,
-    name: str,
-    recorded: OfPlaces | None = None,
-    vignetting: Gain | None = None,
+    capture: Capture, preview: Shown | None, name: str, recorded: OfPlaces | None = None, vignetting: Gain | None = None
 ) -> Look:
     """`name` is standard, camera, or the path of a .cube file. `camera_look` explains the rest."""
     standard = Look.standard(capture.metadata)

@@ -30,11 +30,8 @@ def fit_brightening(
     if (missed := np.quantile(plain.errors, 0.75)) < _NOTICEABLE:
         return None
     # The plain fit has bent its curve and its corners to make up for the gains, so the start has neither.
-    fit, patches = (
-        plain._replace(style=replace(plain.style, curve=standard.curve), vignetting=np.ones(1)),
-        pairing.patches(scene),
-    )
-    gained = patches
+    fit = plain._replace(style=replace(plain.style, curve=standard.curve), vignetting=np.ones(1))
+    gained = patches = pairing.patches(scene)
     for share in _BETTER:
         lacking, trust = _lacking(fit, gained)
         stops = lacking + np.log2(brightness(gained.seen) / brightness(patches.seen))

@@ -22,7 +22,7 @@ from emdm.sensor.white_balance import stated_balance
 _FEWEST_PATCHES = 50
 _TOLERANCES = 1.5, 7.0  # the ΔE within which three patches in four must come, in a plain picture and in a varied one
 _MOST_STOPS = 6.0  # from the standard exposure
-_MOST_SHIFT = 0.03  # of a side
+_MOST_SHIFT, _MOST_LOST = 0.03, 0.1  # of a side, and of the area
 # Near the mean of many cameras' matrices, from white-balanced colours to linear sRGB.
 _TYPICAL = np.array([[1.7, -0.6, -0.1], [-0.2, 1.55, -0.35], [0.0, -0.5, 1.5]])
 
@@ -91,6 +91,8 @@ def _fitted(metadata: Metadata, pairing: Pairing, standard: Look, vignetting: Ga
     notes = [f"the look is the camera's{how}, within ΔE {np.median(fit.errors):.1f} of its preview"]
     if pairing.shift > _MOST_SHIFT:
         notes.append(Caution(f"the picture lies {pairing.shift:.0%} of its side off the camera's preview, so check it"))
+    if pairing.lost > _MOST_LOST:
+        notes.append(Caution(f"{pairing.lost:.0%} of the picture is blown where the preview is not, so check it"))
     found = balance * fit.balance
     rgb = np.tensordot(standard.style.matrix * fit.balance / found.min(), scene, 1)
     style, portable = (replace(x.style, gain=x.style.gain * (balance * x.balance).min()) for x in (fit, plain))
@@ -107,8 +109,7 @@ def _balance(metadata: Metadata) -> tuple[NDArray, tuple[str, ...]]:
 
 def _unclipped(pairing: Pairing, scene: NDArray) -> Patches:
     if len((patches := pairing.patches(scene)).weights) < _FEWEST_PATCHES:
-        blown_too = np.median(pairing.preview.light.max(axis=0)) > 0.7 or pairing.preview.scene[3].mean() < 0.5
-        raise (_NoFitError if blown_too else _UnlikeError)("too little of the picture is unclipped")
+        raise (_UnlikeError if pairing.lost > _MOST_LOST else _NoFitError)("too little of the picture is unclipped")
     return patches
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from emdm.capture import Metadata
 from emdm.color.spaces import D50, SRGB, ColorSpace, conversion
 from emdm.graph import Floats, Kind, Step, Tile, Window
+from emdm.preview.miniature import MOST_LIGHT
 from emdm.render.look.gamut import LUMINANCE, mix, saturate
 from emdm.render.look.shoulder import KNEE, past_white, with_room, with_shoulder
 from emdm.render.look.style import Look, Style
@@ -38,13 +39,12 @@ def range_of(look: Look, levels: Levels) -> Range:
     def gained(level: float) -> float:
         return reduce(lambda level, grid: grid.least(level), look.grids, float(level))
 
-    first_or_last, style = np.max if levels.clipped == "censored" else np.min, look.style
-    gray, end = reaching(style.curve, 0.18) / style.gain, end_of(style.curve) / style.gain
+    gray, end = (light / look.style.gain for light in (reaching(look.style.curve, 0.18), end_of(look.style.curve)))
     if look.peak is None:  # by the stated white, since only some frames of a series may show the real one
-        white = gained(first_or_last(levels.balance))
-        return Range(gray, end, gained(levels.balance.min()), white, white)
+        blown = gained(levels.lost_at(levels.saturation.clip(1, MOST_LIGHT)))
+        return Range(gray, end, gained(levels.balance.min()), gained(levels.lost_at(1)), blown)
     # The camera's curve changes no more than this picture needs.
-    blown = gained(first_or_last(levels.balance * np.minimum(levels.saturation, 1)))
+    blown = gained(levels.lost_at(levels.saturation.clip(0, MOST_LIGHT)))
     white = np.clip(look.peak, end, blown) if blown > end else blown if Clipping(levels).occurs else end
     return Range(gray, end, end, white, blown)
 
@@ -99,18 +99,14 @@ class Display(Step):
             self.style.apply(rgb, np.eye(3) if self.grade else self.output)
         else:
             mix(rgb, self.style / self.peak)
-        if self.peak == 1:
-            return self._finish(rgb)
         # A grade knows nothing above white, so it is given such colours scaled down to that.
-        rgb *= np.float32(self.peak)
-        rgb /= (scale := np.maximum(rgb.max(axis=0), 1))
-        self._finish(rgb)
-        np.clip(rgb * scale, 0, self.peak, out=rgb)
-        return None
-
-    def _finish(self, rgb: Floats) -> None:
+        if self.peak != 1:
+            rgb *= np.float32(self.peak)
+            rgb /= (scale := np.maximum(rgb.max(axis=0), 1))
         if self.grade:
             self.grade(rgb)
             mix(rgb, np.tile(LUMINANCE, (3, 1)) if self.gray else self.output)
         if self.saturation != 1:
             saturate(rgb, self.saturation, self.output)
+        if self.peak != 1:
+            np.clip(rgb * scale, 0, self.peak, out=rgb)

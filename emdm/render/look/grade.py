@@ -49,7 +49,7 @@ def _within(table: Table, codes: NDArray) -> NDArray:
 
 
 @jit
-def _cell(share: np.float32, nodes: int) -> tuple[np.uint64, np.float32]:
+def cell(share: np.float32, nodes: int) -> tuple[np.uint64, np.float32]:
     """The node below a share of an axis, and the way to the next. An unsigned index needs no test for wrapping."""
     place = min(max(share, _ZERO), _ONE) * np.float32(nodes - 1)
     node = min(np.floor(place), np.float32(nodes - 2))
@@ -59,7 +59,7 @@ def _cell(share: np.float32, nodes: int) -> tuple[np.uint64, np.float32]:
 @jit
 def _through_table(shares: Floats, table: Floats) -> None:
     for n in range(len(shares)):
-        node, along = _cell(shares[n], len(table))
+        node, along = cell(shares[n], len(table))
         shares[n] = table[node] + along * (table[node + _NEXT] - table[node])
 
 
@@ -69,7 +69,7 @@ def _through_lattice(rgb: Floats, lattice: Floats) -> None:
     size, entries = len(lattice), lattice.reshape(-1, 3)
     line, layer = np.uint64(size), np.uint64(size * size)
     for n in range(rgb.shape[1]):
-        (r, red), (g, green), (b, blue) = _cell(rgb[0, n], size), _cell(rgb[1, n], size), _cell(rgb[2, n], size)
+        (r, red), (g, green), (b, blue) = cell(rgb[0, n], size), cell(rgb[1, n], size), cell(rgb[2, n], size)
         most, least = max(red, green, blue), min(red, green, blue)
         middle = max(min(red, green), min(max(red, green), blue))
         first = r + g * line + b * layer

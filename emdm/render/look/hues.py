@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from emdm.capture.profile import HueTable, Profile
 from emdm.color.spaces import LINEAR, SRGB_CURVE
 from emdm.graph import Floats
+from emdm.render.look.grade import cell
 from emdm.simd.jit import jit
 
 _LEVELS = 33  # of value. They are even in its root, whatever a table's own encoding, which spares each pixel two powers
@@ -78,22 +79,15 @@ def _wrapped(hue: np.float32) -> np.float32:
 
 
 @jit
-def _cell(share: np.float32, nodes: int) -> tuple[np.uint64, np.float32]:
-    """The node below a share of an axis, and the way to the next."""
-    place = min(max(share, _ZERO), np.float32(0.999999)) * np.float32(nodes - 1)
-    return np.uint64(np.int32(place)), place - np.floor(place)
-
-
-@jit
 def _shift(hsv: Floats, table: Floats) -> None:
     levels, hues, saturations, _ = table.shape
     entries, right, below = table.reshape(-1), np.uint64(3), np.uint64(3 * saturations)
     above = np.uint64(3 * saturations * hues)
     for n in range(hsv.shape[1]):
         hue, saturation, value = hsv[0, n], hsv[1, n], hsv[2, n]
-        level, up = _cell(np.sqrt(value), levels)
-        row, down = _cell(hue * np.float32(1 / 6), hues)
-        column, across = _cell(saturation, saturations)
+        level, up = cell(np.sqrt(value), levels)
+        row, down = cell(hue * np.float32(1 / 6), hues)
+        column, across = cell(saturation, saturations)
         turn = purer = brighter = _ZERO
         for corner in range(8):
             weight = (up if corner & 4 else _ONE - up) * (down if corner & 2 else _ONE - down)

@@ -42,6 +42,12 @@ class Pairing:
         """How far the preview's centre lies from that of the samples, as a share of their side."""
         return float(np.abs(self.at.mean(axis=(1, 2))).max() / 2)
 
+    @property
+    def lost(self) -> float:
+        """The share of the picture that is clipped in the samples, and well below the preview's white."""
+        shown = self.preview.light.max(axis=0)
+        return float(np.mean((sampled(self.preview.scene[3], self.at) > 0.5) & (shown < 0.7 * shown.max())))
+
     def patches(self, scene: NDArray) -> Patches:
         """Of a miniature's colours. Plain patches count most: no curve, sharpening or misalignment moves their mean."""
         shape, light = shape_of(self.at.shape, _PATCHES), self.preview.light
@@ -50,11 +56,6 @@ class Pairing:
         variance = (resized(lightness**2, shape) - resized(lightness, shape) ** 2).ravel()
         at = resized(self.at, shape).reshape(2, -1)
         used = (np.abs(at).max(axis=0) < 1) & (clipped < 0.1)
-        return Patches(
-            means[:3, used].astype(np.float32),
-            resized(light, shape).reshape(3, -1)[:, used],
-            self.preview.space,
-            at[:, used],
-            squared_radius(at, scene.shape[1:])[used],
-            ((1 - 10 * clipped) / (1 + variance / 0.04**2))[used],
-        )
+        shown, radii = resized(light, shape).reshape(3, -1)[:, used], squared_radius(at, scene.shape[1:])[used]
+        weights = ((1 - 10 * clipped) / (1 + variance / 0.04**2))[used]
+        return Patches(means[:3, used].astype(np.float32), shown, self.preview.space, at[:, used], radii, weights)

@@ -43,13 +43,8 @@ def curve_through(points: NDArray) -> NDArray:
     light = LIGHT.clip(x[0], x[-1])
     piece = np.searchsorted(x, light).clip(1) - 1
     along = (light - x[piece]) / widths[piece]
-    sag = (
-        widths[piece] ** 2
-        / 6
-        * along
-        * (1 - along)
-        * ((2 - along) * curvatures[piece] + (1 + along) * curvatures[piece + 1])
-    )
+    bend = (2 - along) * curvatures[piece] + (1 + along) * curvatures[piece + 1]
+    sag = widths[piece] ** 2 / 6 * along * (1 - along) * bend
     return np.maximum.accumulate(np.interp(light, x, y) - sag).clip(0, 1)
 
 

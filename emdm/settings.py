@@ -140,6 +140,11 @@ class Settings:
     def corrects_tones(self) -> bool:
         return (self.lift_shadows, self.lower_highlights, self.contrast) != (0, 0, 1)
 
+    @property
+    def toned(self) -> bool:
+        """Whether anything is asked for that only a photograph can have, a look apart."""
+        return self.corrects_tones or self.exposure == "auto" or self.saturation != 1 or bool(self.hdr)
+
 
 def are_numbers(values: object, count: int) -> bool:
     """Whether that is a sequence of so many finite numbers."""

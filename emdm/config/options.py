@@ -133,7 +133,7 @@ GROUPS = {
                words=LOOK_NAMES),
         Option("look-from", _FRAMES, "FILE", "Give every picture the white balance and look that this RAW file gets."),
         _mode("highlights", HIGHLIGHT_MODES, "clip (default), or rebuild what the sensor clipped."),
-        Option("hdr", partial(values.number, lowest=0, highest=MOST_HDR), "STOPS",
+        Option("hdr", _ranged(0, MOST_HDR, "stops"), "STOPS",
                "Let highlights pass white by so much: a gain map in JPEG, PQ in AVIF and JPEG XL. Default: 0."),
         _one_of("color-space", COLOR_SPACE_NAMES,
                 "srgb (default), display-p3, adobe-rgb, prophoto, rec2020, or camera for no matrix.",

@@ -60,13 +60,13 @@ def switch(text: str) -> bool:
     return _TRUTH[spelled(text)]
 
 
-def number(text: str, lowest: float = -math.inf, highest: float = math.inf) -> float:
+def number(text: str, lowest: float = -math.inf, highest: float = math.inf, like: str = "2 or 1.5") -> float:
     try:
         value = float(text.replace("−", "-"))
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise UsageError(f"{text!r} is not a number; write it like 2 or 1.5")
+        raise UsageError(f"{text!r} is not a number; write it like {like}")
     if not lowest <= value <= highest:
         wanted = f"at least {lowest:g}" if highest == math.inf else f"from {lowest:g} to {highest:g}"
         raise UsageError(f"{text.strip()} is out of range; it must be {wanted}")
@@ -74,7 +74,7 @@ def number(text: str, lowest: float = -math.inf, highest: float = math.inf) -> f
 
 
 def integer(text: str, lowest: float = -math.inf, highest: float = math.inf) -> int:
-    value = number(text, lowest, highest)
+    value = number(text, lowest, highest, like="2")
     if not value.is_integer():
         raise UsageError(f"{text!r} is not a whole number")
     return int(value)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from emdm import optics, render, sensor
@@ -35,7 +36,8 @@ def photograph(capture: Capture, settings: Settings, bits: int, look: Look | Non
     toning = render.toning.measure(levels, look, settings, output, vignetting)
 
     samples = clean_samples(levels, settings.hot_pixels)
-    mosaic = with_highlights(samples, levels)
+    # A lamp keeps its hue on a look's way to white only if it is rebuilt. Greys are white by then, unless darkened.
+    mosaic = with_highlights(samples, replace(levels, clipped="censored") if look and settings.stops >= 0 else levels)
     camera = demosaiced(samples, mosaic, levels, settings, framing.scale, toning)
     correction = optics.lens.measure(lens, aligned=camera.aberration is not None)
     rgb = corrected(camera.rgb.noted(*lens.left_out), camera, correction, framing, settings, toning.local)

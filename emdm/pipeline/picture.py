@@ -67,9 +67,8 @@ def rendering(capture: Capture, settings: Settings, frames: FrameReader | None =
         (capture, look), settings = lent.lend(capture), replace(settings, white_balance="camera")
         made = linear_dng(capture, settings, bits) if settings.for_editor else photograph(capture, settings, bits, look)
         return replace(made, image=made.image.noted(*lent.notes))
-    own_units = _keeps_units(capture.metadata, settings)
-    pipeline = linear_dng if settings.for_editor else bare_mosaic if own_units else photograph
-    return pipeline(capture, settings, bits)
+    pipeline = bare_mosaic if _keeps_units(capture.metadata, settings) else photograph
+    return (linear_dng if settings.for_editor else pipeline)(capture, settings, bits)
 
 
 def output_bits(capture: Capture, settings: Settings) -> int:
@@ -79,8 +78,7 @@ def output_bits(capture: Capture, settings: Settings) -> int:
 def _keeps_units(metadata: Metadata, settings: Settings) -> bool:
     """A bare mosaic comes out in its own units, unless the user asks for colour, a look or its corrections."""
     plain = settings.color_space in (None, "camera") and settings.look == "none"
-    toned = settings.corrects_tones or settings.exposure == "auto" or settings.saturation != 1 or settings.hdr
-    return metadata.bare and plain and not (toned or settings.look_from) and not settings.for_editor
+    return metadata.bare and plain and not (settings.toned or settings.look_from or settings.for_editor)
 
 
 def warm_up(settings: Settings) -> None:

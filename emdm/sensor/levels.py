@@ -48,3 +48,7 @@ class Levels:
     def clip(self) -> NDArray:
         """The level at which each channel saturates, once it is white-balanced."""
         return self.balance * self.saturation
+
+    def lost_at(self, limits: NDArray | float) -> float:
+        """The grey at which the first channel comes to its limit, or the last if highlights are rebuilt."""
+        return float((np.max if self.clipped == "censored" else np.min)(self.balance * limits))

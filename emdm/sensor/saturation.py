@@ -20,7 +20,8 @@ def measure(capture: Capture) -> Measured[NDArray]:
     metadata = capture.metadata
     if isinstance(capture, Merged):
         return Measured(np.full(3, capture.saturation))
-    if capture.pixels.dtype.kind == "f" and np.fmax.reduce(capture.pixels, axis=None) > 1.01 * capture.white:
+    roomy = capture.pixels.dtype.kind == "f" or metadata.unclipped
+    if roomy and np.fmax.reduce(capture.pixels, axis=None) > 1.01 * capture.white:
         return Measured(np.full(3, np.inf))  # the file has room above its white
     if metadata.layout not in ("mosaic", "rgb") or metadata.bare:
         return Measured(np.ones(3))

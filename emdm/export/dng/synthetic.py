@@ -47,19 +47,14 @@ def shaken(light: NDArray, shake: float, random: np.random.Generator) -> NDArray
     matrix = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
     center = (np.array(light.shape[:2]) - 1) / 2
     offset = center - matrix @ center + shift
-    return np.dstack([affine_transform(light[..., c], matrix, offset, order=5, mode="mirror") for c in range(3)]).clip(
-        0
-    )
+    planes = [affine_transform(light[..., c], matrix, offset, order=5, mode="mirror") for c in range(3)]
+    return np.dstack(planes).clip(0)
 
 
 def exposed_at(taken: datetime, seconds: float) -> Directory:
     """The EXIF by which a burst is known."""
-    subseconds = {_SUBSECONDS: text(f"{taken:%f}"[:2])}
-    return {
-        Code.DateTimeOriginal: text(f"{taken:%Y:%m:%d %H:%M:%S}"),
-        Code.ExposureTime: rationals(seconds),
-        **subseconds,
-    }
+    when = {Code.DateTimeOriginal: text(f"{taken:%Y:%m:%d %H:%M:%S}"), _SUBSECONDS: text(f"{taken:%f}"[:2])}
+    return {**when, Code.ExposureTime: rationals(seconds)}
 
 
 def add_noise(mosaic: NDArray, noise: tuple[float, float], seed: int) -> NDArray:

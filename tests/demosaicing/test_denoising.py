@@ -55,6 +55,11 @@ def test_a_clean_linear_dng_is_left_nearly_as_it_is(developed, photo):
     assert score(photo, developed(photo, pattern=None, denoise=1)) > 48
 
 
+def test_the_network_improves_on_the_forest_for_three_colors(photo):
+    default, best = (score(photo, denoised(noisy(photo), 1, model)) for model in ("default", "best"))
+    assert best > default + 0.2
+
+
 def test_a_mosaic_is_the_case_in_which_two_weights_are_zero(photo):
     mosaic, weights = noisy(sample(photo)), np.eye(3)[channels("RGGB", photo.shape[:2])]
     own = score(photo, demosaic(mosaic, denoise=1, noise=NOISE))

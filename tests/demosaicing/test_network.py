@@ -136,7 +136,8 @@ def test_the_cuts_between_tiles_leave_no_trace(photo, pattern, options, monkeypa
 def test_a_part_of_the_denoising_is_that_part_of_the_way(photo):
     mosaic = noisy(sample(photo))
     none, some, full = (demosaic(mosaic, model="best", denoise=x, noise=NOISE) for x in (0, 0.25, 1))
-    assert_allclose(some, 0.75 * none + 0.25 * full, atol=1e-5)
+    assert_allclose(sample(some), 0.75 * mosaic + 0.25 * sample(full), atol=1e-5)
+    assert score(photo, some) == pytest.approx(score(photo, 0.75 * none + 0.25 * full), abs=0.3)
 
 
 def test_samples_come_back_as_the_noise_vanishes(photo):

@@ -21,6 +21,9 @@ from emdm.simd.kernel import Buffer
 from emdm.simd.scratch import empty
 from emdm.simd.stream import STRIDE, Stream
 
+# A plain network leaves less noise in unmeasured channels. This share of their way to the denoised result
+# stands in for it, where a strength below 1 mixes the two.
+NETWORK_SHARE = 0.2
 ROWS = 1200  # of a tile, without its overlap
 
 
@@ -49,6 +52,7 @@ class Denoiser:
         if is_biased:
             rgb = restore(Mosaic(given[3], channel), rgb, sensor)
         self.stream = Stream(given, channel, bounded(rgb, plain, sensor, weights), {x.v[0] for x in outcomes[:-1]})
+        self._stands_in = bool(family and model.network and noise.strength < 1)
         network = model.noise_network if family else model.rgb_network
         self._last = _Last(network, family, self.numbers, is_biased) if network else None
         self.reach = self.stream.reach + (self._last.reach if self._last else 0)
@@ -56,13 +60,17 @@ class Denoiser:
     def run(self, tile: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int]) -> None:
         """Fill `rgb`, except within `reach` of its edge.
 
-        The tile is a mosaic's plain result and its samples, or else three means and their three weights.
+        The tile may be overwritten. It is a plain result and its samples, or else three means and their weights.
         """
         self.stream.run(tile, channels, rgb)
         if self._last:
             data, inner = tile[3:] if len(tile) == 4 else tile, inside(self.stream.reach)
             self._last.run(data[inner], channels[inner], rgb[inner], _moved(corner, self.stream.reach))
-        finish(rgb[inside(self.reach)], tile[:3][inside(self.reach)], self._noise)
+        inner = inside(self.reach)
+        rgb, plain, channels = rgb[inner], tile[:3][inner], channels[inner]
+        for channel in range(3 * self._stands_in):
+            plain[channel] += np.float32(NETWORK_SHARE) * (channels != channel) * (rgb[channel] - plain[channel])
+        finish(rgb, plain, self._noise)
 
 
 def _moved(corner: tuple[int, int], edge: int) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """Parallel work, through joblib. It takes 50 ms to import, so that waits until there is work."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -15,6 +16,14 @@ def thread_count(jobs: int | None) -> int:
 
     wanted = get_active_backend()[1] or -1  # −1 is every core, and −2 all but one
     return wanted if wanted > 0 else max(cpu_count() + 1 + wanted, 1)
+
+
+def begun(work: Callable[[], Item]) -> Callable[[], Item]:
+    """Start that beside the caller's own work. The function that is returned waits for its result."""
+    thread = ThreadPoolExecutor(1)
+    future = thread.submit(work)
+    thread.shutdown(wait=False)
+    return future.result
 
 
 def for_each(work: Callable[[Item], object], items: Sequence[Item], jobs: int) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import ir
 
 from emdm.simd.kernel import Kernel
-from emdm.simd.native import I64, Native, counting, native
+from emdm.simd.native import I64, Native, counting, has_feature, native
 from emdm.simd.plane import ROW_LENGTH, ROW_UNIT, Plane
 from emdm.simd.vectors import F32, I8, I16, I32, Vectors
 
@@ -127,6 +127,10 @@ class Loop(Vectors):
                 yield [builder.gep(start, [I64(part * rows * row_bytes)]) for part, start in enumerate(starts)]
 
     def op_load(self, operand: int, down: int, right: int, is_byte: bool) -> ir.Value:
+        """A whole cache line that is loaded askew costs two loads. Aligned ones are shared, and AVX-512 joins them."""
+        if (skew := right % self.lanes) and not is_byte and has_feature("avx512f"):
+            pair = (self.op_load(operand, down, right - skew + n, False) for n in (0, self.lanes))
+            return self.shuffle(next(pair), next(pair), range(skew, skew + self.lanes))
         return self.load(self.of(I8 if is_byte else F32), self.pixel(operand, down, right, is_byte))
 
     def op_look_up(self, table: int, size: int, index: ir.Value) -> ir.Value:

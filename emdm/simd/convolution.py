@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from emdm.simd.blocks import product, transform
 from emdm.simd.jit import inlined, jit
+from emdm.simd.scratch import aligned_zeros
 
 LARGEST = 8191  # input; a term of its spectrum is a sum of four
 AT_ONCE = 8  # blocks, whose spectra stay in the cache
@@ -33,8 +34,9 @@ class Filters(NamedTuple):
         sizes = np.abs(weights, dtype=float)
         step = max(4 * sizes.sum((0, 1)).max() / 2**15, 4 * LARGEST * sizes.sum((0, 1, 2)).max() / 2**31, 1e-9) * 1.05
         spectra = np.einsum("ay,bx,yxio->abio", FILTER, FILTER, np.rint(weights / step)).astype(np.int16)
-        pairs = spectra.reshape(16, -1, 2, weights.shape[3]).swapaxes(2, 3).copy()
-        return cls(pairs.view(np.int32)[..., 0].copy(), np.float32(step / 4))
+        pairs = aligned_zeros((16, weights.shape[2] // 2, weights.shape[3], 2), np.int16)  # or each load would split
+        pairs[:] = spectra.reshape(16, -1, 2, weights.shape[3]).swapaxes(2, 3)
+        return cls(pairs.view(np.int32)[..., 0], np.float32(step / 4))
 
 
 @jit

@@ -15,7 +15,7 @@ from emdm.simd.kernel import Buffer
 from emdm.simd.stream import STRIDE, Stream
 
 _CELLS = 192  # along the longer side. The shift is constant in each, and a hundredth of the corner's from the next
-_ROWS = 780  # of a tile; more would waste less on their overlap, and take more memory
+_ROWS = 600  # of a tile; more would waste less on their overlap, and take more memory
 _WIDEST_MARGIN = 48  # pixels of it that are worth reading
 _ALIKE = 0.1  # by how much its mean may differ from that of the edge of the picture
 

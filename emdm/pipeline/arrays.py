@@ -54,7 +54,7 @@ def demosaic(
     if not linear:  # the result is three times the size of this copy
         capture = Capture(replace(metadata, white=1.0), _linearized(capture.pixels, white))
     light = clean_samples(levels := Levels(capture, balance))
-    camera = demosaiced(light, light, levels, settings)
+    camera = demosaiced(light, lambda: light, levels, settings)
     result = np.empty((*samples.shape, 3), np.float32)
 
     def take(tile: Tile) -> None:

@@ -24,7 +24,7 @@ def bare_mosaic(capture: Capture, settings: Settings, bits: int) -> Rendering:
 
     samples = clean_samples(levels, settings.hot_pixels)
     mosaic = with_highlights(samples, levels, own_units=True)
-    camera = demosaiced(samples, mosaic, levels, settings, framing.scale, exposure)
+    camera = demosaiced(samples, lambda: mosaic, levels, settings, framing.scale, exposure)
     correction = optics.lens.measure(lens, aligned=camera.aberration is not None)
     rgb = corrected(camera.rgb, camera, correction, framing, settings)
 

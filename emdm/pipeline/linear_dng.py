@@ -33,7 +33,7 @@ def linear_dng(capture: Capture, settings: Settings, bits: int) -> Rendering:
         rims = optics.highlights.rebuild.measure(samples, levels)
         headroom = optics.highlights.editor.headroom(levels) if rims.value else 0
         mosaic = optics.highlights.rebuild.rebuild(samples, levels, rims, headroom)
-    camera = demosaiced(samples, mosaic, levels, settings, framing.scale, exposure, passed_on=lens.unapplied)
+    camera = demosaiced(samples, lambda: mosaic, levels, settings, framing.scale, exposure, passed_on=lens.unapplied)
     rgb = camera.rgb if headroom else optics.highlights.editor.keep_clipped(camera.rgb, levels, exposure)
     correction = optics.lens.measure(lens, aligned=camera.aberration is not None)
     rgb = corrected(rgb, camera, correction, framing, settings)

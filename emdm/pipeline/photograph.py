@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from emdm import optics, render, sensor
 from emdm.capture import Capture
+from emdm.graph.threads import begun
 from emdm.pipeline.balance import in_its_light, white_balance
 from emdm.pipeline.rendering import Rendering
 from emdm.pipeline.stages import clean_samples, corrected, demosaiced, previewed, with_highlights
@@ -37,8 +38,9 @@ def photograph(capture: Capture, settings: Settings, bits: int, look: Look | Non
 
     samples = clean_samples(levels, settings.hot_pixels)
     # A lamp keeps its hue on a look's way to white only if it is rebuilt. Greys are white by then, unless darkened.
-    mosaic = with_highlights(samples, replace(levels, clipped="censored") if look and settings.stops >= 0 else levels)
-    camera = demosaiced(samples, mosaic, levels, settings, framing.scale, toning)
+    to_mend = replace(levels, clipped="censored") if look and settings.stops >= 0 else levels
+    mended = begun(lambda: with_highlights(samples, to_mend))
+    camera = demosaiced(samples, mended, levels, settings, framing.scale, toning)
     correction = optics.lens.measure(lens, aligned=camera.aberration is not None)
     rgb = corrected(camera.rgb.noted(*lens.left_out), camera, correction, framing, settings, toning.local)
 

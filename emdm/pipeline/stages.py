@@ -77,32 +77,34 @@ def with_highlights(samples: Image, levels: Levels, own_units: bool = False) -> 
 
 def demosaiced(
     samples: Image,
-    mosaic: Image,
+    mended: Callable[[], Image],
     levels: Levels,
     settings: Settings,
     scale: float = 1.0,
     gain: float | Renderer = 1.0,
     passed_on: Sequence[LensOpcode] = (),
 ) -> Demosaiced:
-    """`mosaic` is `samples` with its highlights mended. The output will be resized by `scale` and brightened by `gain`.
+    """`mended` gives `samples` with its highlights mended. It is called last, so it may be at work meanwhile.
 
-    The opcodes that are `passed_on` are left to an editor.
+    The output will be resized by `scale` and brightened by `gain`. Opcodes that are `passed_on` are left to an editor.
     """
     if isinstance(levels.capture, Merged):
         from emdm.pipeline.merged import from_frames
 
-        return from_frames(levels.capture, samples, mosaic, levels, settings, scale, gain, passed_on)
+        return from_frames(levels.capture, samples, mended(), levels, settings, scale, gain, passed_on)
     noise = denoising = aberration = None
+    notes: Notes = ()
     if settings.denoise or settings.sharpen or settings.defringe:
         found = sensor.noise.measure(levels, settings.noise)
         removed = sensor.noise.to_remove(samples, levels, found.value, settings.denoise, gain, scale, settings.grain)
-        noise, denoising, mosaic = found.value, removed.value, mosaic.noted(*found.notes, *removed.notes)
-    if settings.aberration == "auto":
-        shifts = optics.aberration.measure(samples, levels, passed_on)
-        aberration = optics.aberration.at_corner(shifts.value)
-        mosaic = optics.aberration.correct(mosaic, levels, shifts)
+        noise, denoising, notes = found.value, removed.value, found.notes + removed.notes
+    shifts = optics.aberration.measure(samples, levels, passed_on) if settings.aberration == "auto" else None
     model = demosaicing.choose_model(levels.metadata, settings.model, denoising, scale)
     solver = demosaicing.solver_for(samples, levels.metadata, model.value, denoising)
+    mosaic = mended().noted(*notes)
+    if shifts:
+        aberration = optics.aberration.at_corner(shifts.value)
+        mosaic = optics.aberration.correct(mosaic, levels, shifts)
     if denoising:
         rgb = demosaicing.denoised(mosaic, levels, solver, settings.model, denoising)
     else:

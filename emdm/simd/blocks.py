@@ -6,6 +6,7 @@ memory. Nothing here checks a shape.
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import product as pairs
 from typing import Any
 
 from llvmlite import ir
@@ -14,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from emdm.simd.native import is_arm
+from emdm.simd.native import has_feature, is_arm
 
 ROWS, LANES = 4, 16  # of the part of a product that stays in registers
 I16, I32, INDEX = ir.IntType(16), cgutils.int32_t, cgutils.intp_t
@@ -29,21 +30,26 @@ def product(add: bool = False) -> Any:
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Sequence[ir.Value]) -> None:
         a, b, out = (_Array(context, builder, *pair, LANES) for pair in zip(signature.args[:3], values, strict=False))
         multiply_add, k = _pairs_multiply_add if out.vector.element == I32 else _multiply_add, values[3]
-        sums = [cgutils.alloca_once(builder, out.vector) for _ in range(ROWS)]
-        with (
-            cgutils.for_range_slice(builder, INDEX(0), out.shape[2], INDEX(LANES)) as (left, _),
-            cgutils.for_range_slice(builder, INDEX(0), out.shape[0], INDEX(ROWS)) as (top, _),
-        ):
-            rows = [(builder.add(top, INDEX(n)), total) for n, total in enumerate(sums)]
-            for row, total in rows:
-                builder.store(out[row, k, left] if add else out.vector(None), total)
-            with cgutils.for_range(builder, b.shape[0]) as inner:
-                factor = b[inner.index, k, left]
-                for row, total in rows:
-                    term = a.broadcast(row, k, inner.index)
-                    builder.store(multiply_add(builder, term, factor, builder.load(total)), total)
-            for row, total in rows:
-                out[row, k, left] = builder.load(total)
+        start = INDEX(0)
+        for vectors in (2, 1) if has_feature("avx512f") else (1,):  # eight registers of sums hide the latency
+            step = INDEX(vectors * LANES)
+            stop = builder.sub(out.shape[2], builder.urem(out.shape[2], step))
+            with (
+                cgutils.for_range_slice(builder, start, stop, step) as (left, _),
+                cgutils.for_range_slice(builder, INDEX(0), out.shape[0], INDEX(ROWS)) as (top, _),
+            ):
+                rows = [builder.add(top, INDEX(n)) for n in range(ROWS)]
+                columns = [builder.add(left, INDEX(n * LANES)) for n in range(vectors)]
+                sums = [(*place, cgutils.alloca_once(builder, out.vector)) for place in pairs(rows, columns)]
+                for row, column, total in sums:
+                    builder.store(out[row, k, column] if add else out.vector(None), total)
+                with cgutils.for_range(builder, b.shape[0]) as inner:
+                    for row, column, total in sums:
+                        factors = a.broadcast(row, k, inner.index), b[inner.index, k, column]
+                        builder.store(multiply_add(builder, *factors, builder.load(total)), total)
+                for row, column, total in sums:
+                    out[row, k, column] = builder.load(total)
+            start = stop
 
     return intrinsic(lambda _, a, b, out, k: (types.void(a, b, out, types.intp), emit))
 

@@ -171,6 +171,14 @@ def after_fork(mend: Callable[[], object]) -> None:
     os.register_at_fork(after_in_child=mend)
 
 
+def trim_heaps() -> None:
+    """Give back what glibc has kept of freed memory."""
+    import ctypes
+
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
+
+
 def limit_heaps() -> None:
     """Once glibc has freed one picture, it serves the next from its heaps, which fragment. Fixed limits stop that."""
     import ctypes

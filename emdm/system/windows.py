@@ -168,6 +168,10 @@ def after_fork(mend: Callable[[], object]) -> None:
     pass
 
 
+def trim_heaps() -> None:
+    """See `limit_heaps`."""
+
+
 def limit_heaps() -> None:
     """Large blocks always go back to the system."""
 

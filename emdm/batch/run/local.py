@@ -12,6 +12,7 @@ from emdm.batch.job import Job, Report
 from emdm.batch.run.ahead import one_ahead
 from emdm.batch.run.conversion import Conversion, conversion_of
 from emdm.config.recipe import Recipe
+from emdm.system import host
 from emdm.system.process import awaited
 
 
@@ -24,6 +25,7 @@ def run_here(
     def prepared(job: Job) -> Conversion:
         conversion = conversion_of(job, advance)
         conversion.prepare(decoder, meanwhile=warm_up)
+        host.trim_heaps()  # the tiles' threads would not reuse what measuring has freed
         if job is jobs[-1]:
             decoder.close()
         return conversion

@@ -96,6 +96,13 @@ def test_black_in_a_clean_picture_is_not_taken_for_censoring():
     assert demosaic(mosaic, denoise=1, noise=NOISE).mean() == pytest.approx(demosaic(mosaic).mean(), rel=0.003)
 
 
+def test_nor_is_fine_texture_that_touches_black(photo):
+    scene = photo.copy()
+    scene[:100] = np.random.default_rng(0).normal(0.03, 0.05, (100, 240, 1)).clip(0)
+    plain, clean = (score(scene, demosaic(sample(scene), denoise=strength)) for strength in (0, 1))
+    assert clean > plain - 0.5
+
+
 def test_noise_follows_a_flat_into_the_corners(dng):
     """The same samples are denoised with the flat and without, so the two must differ by its gains alone."""
     gains = np.linspace(1, 6, 240, dtype=np.float32) * np.ones((1, 240, 1), np.float32)

@@ -97,14 +97,16 @@ def settle(
     rgb: Floats, means: Floats, weights: Floats, noise: Floats, predictions: Floats, units: Floats, most: int
 ) -> None:
     """M-step: each channel goes to its prior mean, but a measured one stays within `most` deviations of its data."""
-    for channel in range(3):
-        for y in range(rgb.shape[1]):
-            for x in range(rgb.shape[2]):
+    for y in range(rgb.shape[1]):
+        for x in range(rgb.shape[2]):
+            for channel in range(3):
                 prediction = predictions[y // 2, x // 2, 4 * channel + y % 2 * 2 + x % 2]
                 before = root(rgb[channel, y, x] + noise[TOE])
                 after = before + units[y // 2, x // 2] * min(max(prediction, -BOLDEST), BOLDEST)
-                light = rgb[channel, y, x] + (after * abs(after) - before * abs(before))
-                mean, weight = means[channel, y, x], weights[channel, y, x]
-                variance = noise[GAIN + channel] * max(light, mean, F(0)) + noise[VARIANCE + channel]
-                leeway = F(most) * np.sqrt(variance / max(weight, TINY))
-                rgb[channel, y, x] = min(max(light, mean - leeway), mean + leeway) if weight > 0 else light
+                rgb[channel, y, x] += after * abs(after) - before * abs(before)
+            for channel in range(3):
+                light, mean, weight = rgb[channel, y, x], means[channel, y, x], weights[channel, y, x]
+                if weight > 0:
+                    variance = noise[GAIN + channel] * max(light, mean, F(0)) + noise[VARIANCE + channel]
+                    leeway = F(most) * np.sqrt(variance / weight)
+                    rgb[channel, y, x] = min(max(light, mean - leeway), mean + leeway)

@@ -26,7 +26,7 @@ def measure(levels: Levels, stated: tuple[float, float] | None = None) -> Measur
     weights = planes.WHITE if capture.metadata.pattern else planes.weights_of(pixels)
     level = level or same_for_all(*planes.measure_planes(pixels, weights, capture.black, capture.white), "measured")
     censoring = None
-    if censored := _censoring(capture, level.gain[1]):
+    if censored := _censoring(capture, level):
         floor, variance = censored
         censoring = Censoring(tuple((floor * levels.balance).tolist()), tuple((variance * levels.balance**2).tolist()))
         if level.origin == "measured":  # on what censoring has left of it
@@ -35,12 +35,13 @@ def measure(levels: Levels, stated: tuple[float, float] | None = None) -> Measur
     return Measured(replace(level.balanced(levels.balance), weights=weights, censoring=censoring), (note,))
 
 
-def _censoring(capture: Capture, gain: float) -> tuple[float, NDArray] | None:
+def _censoring(capture: Capture, level: "NoiseLevel") -> tuple[float, NDArray] | None:
     if isinstance(capture, Calibrated) and capture.dark is not None:  # which was censored too, and took the excess off
         return None
     rows, columns = capture.metadata.window
     pattern = (capture.metadata.pattern or Pattern("RGGB")).shifted(rows.start, columns.start)
-    return measure_censoring(capture.pixels[rows, columns], pattern, capture.black, capture.white, gain)
+    pixels, noise = capture.pixels[rows, columns], (level.gain[1], level.variance[1])
+    return measure_censoring(pixels, pattern, capture.black, capture.white, *noise)
 
 
 def to_remove(

@@ -38,7 +38,7 @@ def noise_at_black(samples: Image, metadata: Metadata) -> NDArray | None:
 def is_white(patches: NDArray, sites: NDArray) -> NDArray[np.bool_]:
     """Whether each patch is a flat colour and white noise."""
     detail, deviations = _variation(patches, sites, len(patches) + 1)
-    return deviations.all(axis=1) & _is_noise(detail / np.maximum(deviations, 1e-300)[:, sites])
+    return deviations.all(axis=1) & _is_noise(detail / np.where(deviations > 0, deviations, 1)[:, sites])
 
 
 def _variation(patches: Floats, sites: NDArray, most: int = MOST_PATCHES) -> tuple[NDArray, NDArray]:

@@ -25,9 +25,10 @@ from emdm.simd.stream import STRIDE
 # The lengths of the steps, as in Chebyshev's iteration: in one go, or before and after a second demosaicing.
 _STRIDES: Sequence[Sequence[float]] = (1, 2.4, 5.5), (1, 2.5), (1.1, 2.2, 5)
 _WHOLE_STRIDES: Sequence[Sequence[float]] = [(1,)] * 3  # the majorant is exact where nothing is interpolated
-_SHRINKING, _WEIGHING = 5, 5 * CELL + MARGIN  # their reaches
+_SHRINKING, _WEIGHING, _CENSORING = 5, 5 * CELL + MARGIN, 2  # their reaches
 _NOISE_IN_DETAIL = 0.7  # of a sample's variance, with some to spare
 _FEW = 1 / 16  # of a pixel's samples: a channel with fewer takes the new centre
+_BEFORE_DENOISING = 0.28  # of the prior: the denoiser has a better one
 _BRACKET = 1.5  # the ratio of exposures
 
 
@@ -37,13 +38,15 @@ class Merge(Step):
     takes, gives = (Kind.CAMERA_RGB,), Kind.MAP
     largest = 800, STRIDE
 
-    def __init__(self, frames: Sequence[Aligned], darkest: Aligned, again: Demosaic | None) -> None:
+    def __init__(self, frames: Sequence[Aligned], darkest: Aligned, again: Demosaic | None, denoised: bool) -> None:
         """The reference comes first. `darkest` is the last to stand in for it where it is blown."""
         self._frames, self._reference, self._darkest, self._again = frames, frames[0], darkest, again
         once, before, self._after = _WHOLE_STRIDES if all(frame.flow.is_whole for frame in frames) else _STRIDES
         self._bounds, self._strides = darkest.frame.mosaic.bounds, before if again else once
         exposures = [frame.exposure for frame in frames]
-        self._curve = FourthRoot(frames[0].noise) if max(exposures) > _BRACKET * min(exposures) else Linear()
+        is_bracket = max(exposures) > _BRACKET * min(exposures)
+        self._curve = FourthRoot(frames[0].noise) if is_bracket else Linear()
+        self._firmness = _BEFORE_DENOISING if denoised and not is_bracket else 1
         self.used: list[NDArray] = []  # for each tile so far, the cells of each frame
 
     def needs(self, window: Window) -> Window:
@@ -52,10 +55,10 @@ class Merge(Step):
         return Window(*(slice(part.start // MARGIN * MARGIN, -(-part.stop // MARGIN) * MARGIN) for part in wide))
 
     def _recentred(self, window: Window) -> Window:
-        return window.grown(len(self._after) * STEP_REACH) & self._bounds
+        return window.grown(len(self._after) * STEP_REACH + _CENSORING) & self._bounds
 
     def _solved(self, window: Window) -> Window:
-        return self._again.needs(self._recentred(window)) & self._bounds if self._again else window
+        return self._again.needs(self._recentred(window)) & self._bounds if self._again else window.grown(_CENSORING)
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         whole, curve = self.needs(window), self._curve
@@ -63,7 +66,7 @@ class Merge(Step):
         light, shading = np.maximum(smoothed(cell_means(start)), 0), self._shading(whole)
         noise, start = curve.variance(light, self._noise_of(start, light, shading)), curve.of(start)
         centre, detail = _shrunk(start, noise.mean(axis=0))
-        problem = LeastSquares(self._frames, whole, Scene(light, shading, detail, noise, curve), centre)
+        problem = LeastSquares(self._frames, whole, Scene(light, shading, detail, noise, curve), centre, self._firmness)
         v, counts = problem.solve(centre, centre, self._solved(window), self._strides), problem.counts()
         alone = 1 - problem.company  # there the first estimate stays as it was
         _blend(v, start, per_pixel(alone))
@@ -74,7 +77,7 @@ class Merge(Step):
             start[:, *recentred.within(whole)] = curve.of(self._again.apply(mosaic, recentred).planes)
             unseen = 1 / (1 + np.square(counts / per_pixel(_FEW * problem.total)))
             _blend(v, start, np.maximum(unseen, per_pixel(np.maximum(problem.noisy, alone))))
-            v = problem.solve(v, start, window, self._after)
+            v = problem.solve(v, start, window.grown(_CENSORING), self._after)
 
         result, inside = Tile.empty(window, 6), window.within(whole)
         result.planes[:3], result.planes[3:] = self._censored(curve.light(v), counts)[:, *inside], counts[:, *inside]
@@ -95,11 +98,17 @@ class Merge(Step):
         return np.where(blown, self._darkest.variance(light, shading), noise)
 
     def _censored(self, v: Floats, counts: Floats) -> Floats:
-        """A channel that no frame could measure is left at its limit, for the highlights to be mended from."""
-        taps = binomial(2 if self._darkest.frame.pattern.period == 2 else 4)
-        for light, count, clip in zip(v, counts, self._darkest.clip, strict=True):
-            if light.max() > 0.8 * clip:
-                light[(light > 0.99 * clip) | ((light > 0.8 * clip) & (smoothed(count, taps) < 1e-3))] = clip
+        """What saturated every frame is left at its limit, between its sites too, for highlights to be mended from."""
+        pattern = self._darkest.frame.pattern
+        taps, shares = (
+            binomial(2 if pattern.period == 2 else 4),
+            np.bincount(pattern.channels().ravel()) / pattern.period**2,
+        )
+        for light, count, clip, share in zip(v, counts, self._darkest.clip, shares, strict=True):
+            if (clipped := light > 0.995 * clip).any():
+                amid = (count < 0.05) & (smoothed(clipped, taps) > 0.9 * share)
+                amid |= smoothed(np.minimum(light, 1.05 * clip)) > 0.99 * clip
+                light[clipped | (amid & (light > 0.7 * clip))] = clip
         return v
 
 

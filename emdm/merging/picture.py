@@ -47,7 +47,7 @@ def merge(
     start = demosaic(reference, "default" if again else settings.model)(reference.image())
     for brighter, darker in pairwise(chain):
         start = StandIn(brighter, darker)(start, demosaic(darker, "default")(darker.image()))
-    em = Merge(burst.frames, chain[-1], again)
+    em = Merge(burst.frames, chain[-1], again, bool(settings.denoise))
 
     # A RAW editor cuts off what is above white. So for one, white is the darkest frame's, and the file says so.
     saturation, span = chain[-1].frame.limit / chain[-1].exposure, min(capture.spans)

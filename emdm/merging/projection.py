@@ -23,6 +23,7 @@ SPACING = 1 << _NODE_BITS  # pixels between the nodes of a flow
 LOBES = LANES // 2
 MARGIN = LANES  # that a tile needs round the samples in it. Its edges are multiples of this
 _VECTOR = 4 * LANES  # bytes
+_MILLS = np.float32(8 / np.pi)
 _SATURATED, _OUTSIDE = 4, 8  # added to a sample's channel
 
 # For each tick, the taps of a sinc under Kaiser's window, and then their derivatives.
@@ -111,8 +112,11 @@ def fill(
 
 
 @jit
-def subtract(picture: Floats, samples: Samples, kernel: Floats, residuals: Floats) -> None:
-    """residuals ← y − A·picture."""
+def subtract(picture: Floats, samples: Samples, kernel: Floats, at_limit: Floats, residuals: Floats) -> None:
+    """residuals ← y − A·picture. `at_limit` is each channel's variance where it saturates.
+
+    A saturated sample is censored. It gets its expected residual, by a close form of the inverse Mills ratio.
+    """
     lines, one = np.zeros((3, picture.shape[2]), np.float32), np.ones(1, np.float32)
     first, stride, taps, unit = _address(lines), lines.strides[0], _address(kernel), _address(one)
     for row in range(len(samples.light)):
@@ -131,13 +135,18 @@ def subtract(picture: Floats, samples: Samples, kernel: Floats, residuals: Float
         for n in range(len(light)):
             if kinds[n] < _OUTSIDE:
                 line = first + (kinds[n] & 3) * stride + 4 * _first_tap(xs[n])
-                residuals[row, n] = light[n] - weighted_sum(line, 0, unit, 1, _taps_at(taps, xs[n]), LANES)
+                residual = light[n] - weighted_sum(line, 0, unit, 1, _taps_at(taps, xs[n]), LANES)
+                if kinds[n] >= _SATURATED:
+                    residual = (residual + np.sqrt(residual * residual + _MILLS * at_limit[kinds[n] & 3])) / np.float32(
+                        2
+                    )
+                residuals[row, n] = residual
         lines[0, 0] = one[0] - 1  # numba frees an array after its last use, whoever holds its address
 
 
 @jit
-def spread(samples: Samples, weights: Floats, kernel: Floats, total: Floats, alone: bool) -> None:
-    """total += AᵀWy, or with the weights `alone` AᵀW1. A saturated sample has none."""
+def spread(samples: Samples, weights: Floats, kernel: Floats, total: Floats, alone: bool, censored: bool) -> None:
+    """total += AᵀWy, or with the weights `alone` AᵀW1. Saturated samples count if they are `censored`."""
     lines = np.zeros((3, total.shape[2]), np.float32)
     first, stride, taps = _address(lines), lines.strides[0], _address(kernel)
     for row in range(len(samples.light)):
@@ -149,9 +158,9 @@ def spread(samples: Samples, weights: Floats, kernel: Floats, total: Floats, alo
             samples.slope[row],
         )
         for n in samples.order:
-            if kinds[n] < _SATURATED:
+            if kinds[n] < (_OUTSIDE if censored else _SATURATED):
                 weight = weights[_cell(ys[_vector(xs[n])]), _cell(xs[n])]
-                line = first + np.int64(kinds[n]) * stride + 4 * _first_tap(xs[n])
+                line = first + (kinds[n] & 3) * stride + 4 * _first_tap(xs[n])
                 add_scaled(line, _taps_at(taps, xs[n]), weight if alone else weight * light[n])
         planes, plane_stride, measured = _address(total), total.strides[0], samples.measured[row]
         for n in range(len(ys)):
@@ -169,9 +178,7 @@ def tally(residuals: Samples, sums: Floats) -> None:
             x, kind, residual = residuals.x[row, column], residuals.kind[row, column], residuals.light[row, column]
             if kind < _OUTSIDE:
                 down, across = _cell(residuals.y[row, _vector(x)]), _cell(x)
-                if kind >= _SATURATED:  # censored: it says only that the light was at least so much
-                    residual = max(residual, np.float32(0))
-                    sums[down, across, 7] += 1
+                sums[down, across, 7] += kind >= _SATURATED
                 sums[down, across, np.uint64(kind & 3)] += 1
                 sums[down, across, np.uint64(3 + (kind & 3))] += residual
                 sums[down, across, 6] += residual * residual

@@ -35,12 +35,12 @@ class Scene(NamedTuple):
 
 class Agreement(NamedTuple):
     trust: Floats  # from 0 to 1
-    usable: Floats  # the share of the cell that the frame has unsaturated samples for
+    usable: Floats  # the share of the cell that the frame has samples for
     excess: Floats  # of the residuals' mean square over noise: what the first estimate had wrong
 
 
-def agreement(residuals: Samples, scene: Scene, variance: Floats) -> Agreement:
-    """`variance` is that of the frame's samples."""
+def agreement(residuals: Samples, scene: Scene, variance: Floats, censored: bool) -> Agreement:
+    """`variance` is that of the frame's samples. Those that saturated are usable if they are `censored`."""
     sums = np.zeros((*scene.detail.shape, 8), np.float32)
     tally(residuals, sums)
     pooled = smoothed(np.moveaxis(sums, 2, 0))
@@ -55,4 +55,8 @@ def agreement(residuals: Samples, scene: Scene, variance: Floats) -> Agreement:
     )
     misfit = smoothed(np.maximum(smoothed(means) / _USUAL[0], squares / count / (noise + texture) / _USUAL[1]))
     trust = np.maximum(np.float32(1.02) / (1 + np.square(np.square(np.minimum(misfit, 10)))) - np.float32(0.02), 0)
-    return Agreement(trust, np.maximum(count - saturated - 3e-3, 0) / 16, np.maximum(squares / count - 1.3 * noise, 0))
+    return Agreement(
+        trust,
+        np.maximum(count - saturated * (not censored) - 3e-3, 0) / 16,
+        np.maximum(squares / count - 1.3 * noise, 0),
+    )

@@ -19,7 +19,7 @@ def test_eight_clean_frames_measure_what_demosaicing_guesses(camera, light, patt
     assert psnr(light(names), camera.view()) > psnr(light(names[:1]), camera.view()) + 5
 
 
-@pytest.mark.parametrize(("options", "gain"), [((), 3.5), (("--denoise", "1"), 2.3)])
+@pytest.mark.parametrize(("options", "gain"), [((), 3.5), (("--denoise", "1"), 3)])
 def test_four_noisy_frames_beat_one(camera, light, options, gain):
     names = camera.burst(4, gain=0.004)
     assert psnr(light(names, *options), camera.view()) > psnr(light(names[:1], *options), camera.view()) + gain
@@ -119,6 +119,11 @@ def test_frames_with_nothing_but_noise_are_averaged(camera, light):
     merged = light(names)
     assert merged.mean() == pytest.approx(0.2, rel=0.002)
     assert merged.std() < 0.55 * light(names[:1]).std()
+
+
+def test_noise_that_saturates_does_not_darken_what_is_nearly_white(camera, light):
+    camera.scene[90:180, 190:290] = 0.95
+    assert light(camera.burst(8, gain=0.006))[50:110, 50:120].mean() == pytest.approx(0.95, abs=0.01)
 
 
 def test_noise_that_a_flat_has_raised_is_not_taken_for_motion(camera, light):

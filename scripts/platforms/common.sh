@@ -4,6 +4,7 @@
 STORE=${EMDM_TEST_STORE:-${XDG_CACHE_HOME:-$HOME/.cache}/emdm-test}/$SYSTEM
 mkdir -p "$STORE"
 cd "$ROOT" || exit
+unset PYTHONDONTWRITEBYTECODE # or every emulated process compiles all that it imports
 unset CI # the programs that judge the outputs are out of reach there, so their tests are skipped
 . scripts/venv.sh
 python -c 'import pytest, rawpy' 2>/dev/null || use_venv .venv-test dev

@@ -79,6 +79,7 @@ def raw(tmp_path):
 @pytest.fixture
 def convert(monkeypatch):
     """Run `emdm convert` in this process, which is quick. `.rows` holds its JSON, and `.statuses` each row's status."""
+    monkeypatch.setattr(SpawnedDecoder, "start", Decoder.start)
     monkeypatch.setattr(SpawnedDecoder, "call", Decoder.call)
 
     def run(*arguments, json_lines=True, input=None):

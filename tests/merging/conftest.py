@@ -61,6 +61,7 @@ def psnr(a, b, border=8):
 @pytest.fixture(autouse=True)
 def _work_in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(SpawnedDecoder, "start", Decoder.start)
     monkeypatch.setattr(SpawnedDecoder, "call", Decoder.call)
     monkeypatch.setattr(SpawnedDecoder, "start", lambda self: None)
 

@@ -172,13 +172,13 @@ class Bilinear:
     tile_shape = (80, 112)
 
     def __init__(self, pattern, noise=None):
-        self.reach = 1 if pattern.period == 2 else 2
+        self.halo = 1 if pattern.period == 2 else 2
         self.noise = noise
 
     def solve(self, samples, channels, rgb, corner=(0, 0)):
         from scipy.ndimage import correlate
 
-        tent = np.bartlett(2 * self.reach + 3)[1:-1]
+        tent = np.bartlett(2 * self.halo + 3)[1:-1]
         for channel, plane in enumerate(rgb):
             own = channels == channel
             total, weight = (correlate(part.astype(float), np.outer(tent, tent)) for part in (samples * own, own))

@@ -16,7 +16,7 @@ def inside(edge: int) -> tuple[EllipsisType, slice, slice]:
 
 class Solver(Protocol):
     @property
-    def reach(self) -> int:
+    def halo(self) -> int:
         """How far away, in pixels, a sample can change the result."""
 
     @property
@@ -26,7 +26,7 @@ class Solver(Protocol):
     def solve(
         self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)
     ) -> None:
-        """Fill `rgb` (3, rows, columns), except within `reach` of its edge, from each site's sample and channel.
+        """Fill `rgb` (3, rows, columns), except within `halo` of its edge, from each site's sample and channel.
 
         Samples are finite, linear and white-balanced, with black at 0 and white near 1. Those below black are negative.
         `corner` is the place of the first one in the whole mosaic, for a solver that works in blocks.

@@ -46,14 +46,14 @@ def keeping_means(model: str, pattern: Pattern, noise: Noise | None, deviations:
 
 class OnPedestal:
     def __init__(self, solver: Solver, pattern: Pattern, deviations: Floats) -> None:
-        self._solver, self.reach, self.tile_shape = solver, solver.reach, solver.tile_shape
+        self._solver, self.halo, self.tile_shape = solver, solver.halo, solver.tile_shape
         self._height = HEIGHT * deviations.max()
         channels = pattern.channels((DARK_FRAME, DARK_FRAME))
         dark = deviations[channels] * np.random.default_rng(0).standard_normal(channels.shape, np.float32)
         dark += self._height
         rgb = empty((3, *dark.shape))
         solver.solve(dark, channels, rgb)
-        inner = np.s_[self.reach : -self.reach, self.reach : -self.reach]
+        inner = np.s_[self.halo : -self.halo, self.halo : -self.halo]
         self._biases = np.empty((3, 2), np.float32)  # of each channel, at its own sites and at the others
         for channel, plane in enumerate(rgb):
             own = channels[inner] == channel

@@ -59,7 +59,7 @@ class Demosaic(Step):
         self._metadata, self._solver, self.largest = metadata, solver, solver.tile_shape
 
     def needs(self, window: Window) -> Window:
-        return window.grown(self._solver.reach)
+        return window.grown(self._solver.halo)
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         whole = self.needs(window)

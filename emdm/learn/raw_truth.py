@@ -90,7 +90,7 @@ def raw_patches(capture: Capture, most: int, random: np.random.Generator, overla
         if np.mean(mosaic >= 0.99 * ceiling) <= MOST_CLIPPED and signal > LEAST_SIGNAL * green_variance**0.5:
             truths.append(shrinker.shrunk(window).clip(0, ceiling))
             sharpnesses.append(
-                _bends(mosaic, mirrored_channels(capture.metadata, window) == GREEN) - 6 * green_variance
+                _curvatures(mosaic, mirrored_channels(capture.metadata, window) == GREEN) - 6 * green_variance
             )
 
     blur = _missing_blur(truths[:: len(truths) // 50 + 1], np.sum(sharpnesses, axis=0)) if truths else 0
@@ -99,7 +99,7 @@ def raw_patches(capture: Capture, most: int, random: np.random.Generator, overla
         yield from_linear(truth + np.sqrt(LOST_NOISE * (gain * truth + variance)) * random.standard_normal(truth.shape))
 
 
-def _bends(plane: NDArray, known: NDArray[np.bool_]) -> NDArray:
+def _curvatures(plane: NDArray, known: NDArray[np.bool_]) -> NDArray:
     """The mean squared second difference along a diagonal, at steps of 1 and 2. Blur lowers the first far more."""
 
     def along(array: NDArray, steps: int) -> NDArray:
@@ -109,11 +109,11 @@ def _bends(plane: NDArray, known: NDArray[np.bool_]) -> NDArray:
     return np.array([np.mean((along(plane, n) + along(plane, -n) - 2 * along(plane, 0))[usable] ** 2) for n in (1, 2)])
 
 
-def _missing_blur(truths: Sequence[NDArray], bends: NDArray) -> float:
-    """The least Gaussian blur that leaves the truth's green no sharper than the mosaic's, whose `bends` are given."""
+def _missing_blur(truths: Sequence[NDArray], curvatures: NDArray) -> float:
+    """The least Gaussian blur that leaves the truth's green no sharper than the mosaic, with its `curvatures`."""
     everywhere = np.ones((PATCH, PATCH), bool)
     for blur in BLURS:
-        fine, coarse = np.sum([_bends(gaussian_filter(truth[1], blur), everywhere) for truth in truths], axis=0)
-        if fine * bends[1] <= coarse * bends[0]:
+        fine, coarse = np.sum([_curvatures(gaussian_filter(truth[1], blur), everywhere) for truth in truths], axis=0)
+        if fine * curvatures[1] <= coarse * curvatures[0]:
             break
     return blur

@@ -44,7 +44,7 @@ class Camera:
         noisy = light + np.sqrt(gain * light.clip(0) + variance) * random.standard_normal(light.shape[1:], np.float32)
         if scale and random.random() < CLIPPED:
             noisy, light = noisy.clip(0), _mean_above_black(light, gain, variance)
-        channels, edge = self._pattern.channels(light.shape[1:]), self._solver.reach
+        channels, edge = self._pattern.channels(light.shape[1:]), self._solver.halo
         samples = np.choose(channels, noisy)
         pedestal = HEIGHT * np.sqrt(variance.max()) * (random.random() < ON_PEDESTAL)
         padded = np.pad(samples + pedestal, edge, "reflect")

@@ -10,7 +10,7 @@ from emdm.merging.filters import binomial, smoothed
 from emdm.merging.frame import Aligned
 from emdm.merging.projection import MARGIN, SINC, SPACING, TICKS, interpolated
 
-_REACH = 5
+_HALO = 5
 _BLOWN = 0.95  # of the limit
 _TOO_DARK = 0.5  # of it: the darker frame shows something else than what saturated
 
@@ -25,7 +25,7 @@ class StandIn(Operation):
         self._moves = Field(self._bounds.shape, darker.flow.inverse, SPACING)  # type: ignore[arg-type]
 
     def demands(self, window: Window) -> Sequence[Window]:
-        wider = window.grown(_REACH) & self._bounds
+        wider = window.grown(_HALO) & self._bounds
         seen = []
         for part, moves, whole in zip(wider, self._moves.around(wider), self._bounds, strict=True):
             first, last = np.clip([part.start + moves.min(), part.stop + moves.max()], 0, whole.stop - 1)

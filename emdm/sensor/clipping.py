@@ -12,7 +12,7 @@ from emdm.simd.stream import STRIDE
 
 Mask = NDArray[np.bool_]
 
-_PATCH = 96, STRIDE - 32  # at most, with room for a formula's reach
+_PATCH = 96, STRIDE - 32  # at most, with room for a formula's halo
 _GAP = 256  # columns with no clipping, which are worth passing over
 
 
@@ -86,9 +86,9 @@ class Clipping:
         return _grown(np.any(saturated, axis=0), self._nearest)[window.within(wider)] if saturated else None
 
 
-def _grown(mask: Mask, reach: int) -> Mask:
+def _grown(mask: Mask, halo: int) -> Mask:
     """True wherever the mask is, within that many rows and columns."""
-    for _ in range(reach):
+    for _ in range(halo):
         for _axis in range(2):
             before, mask = mask, mask.copy(order="K")
             mask[1:] |= before[:-1]

@@ -65,17 +65,17 @@ class Kernel:
         return in_order(value for _, value in self.stores)
 
     @cached_property
-    def reach(self) -> dict[int, tuple[int, int]]:
+    def halo(self) -> dict[int, tuple[int, int]]:
         """For each plane that is read, the furthest row and column."""
-        reach: dict[int, tuple[int, int]] = {}
+        halo: dict[int, tuple[int, int]] = {}
         for plane in self.nodes:
             if plane.op == "load":
                 operand, down, right = plane.args
-                rows, columns = reach.get(operand, (0, 0))
-                reach[operand] = max(rows, abs(down)), max(columns, abs(right))
+                rows, columns = halo.get(operand, (0, 0))
+                halo[operand] = max(rows, abs(down)), max(columns, abs(right))
             elif plane.op == "sum_rows":
-                reach |= dict.fromkeys(plane.args[2], (0, 0))
-        return reach
+                halo |= dict.fromkeys(plane.args[2], (0, 0))
+        return halo
 
     @cached_property
     def lanes(self) -> int:
@@ -97,8 +97,8 @@ class Stage:
         return [*self.inputs, *self.outputs]
 
     def reads(self) -> Iterator[tuple[Plane, tuple[int, int]]]:
-        """The buffers that it reads, each with its reach."""
-        return ((self.inputs[operand], reach) for operand, reach in self.kernel.reach.items())
+        """The buffers that it reads, each with its halo."""
+        return ((self.inputs[operand], halo) for operand, halo in self.kernel.halo.items())
 
 
 def stages_of(results: Iterable[Plane]) -> list[Stage]:

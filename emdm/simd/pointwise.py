@@ -81,7 +81,7 @@ class _ArrayLoop(Loop):
         with counting(builder, top, bottom) as self._row, counting(builder, left, right, self.lanes) as self._column:
             self._rest = builder.sub(right, self._column)
             self._is_short = builder.icmp_signed("<", self._rest, I64(self.lanes))
-            places = {operand: self._place(operand, 1) for operand in self.kernel.reach}
+            places = {operand: self._place(operand, 1) for operand in self.kernel.halo}
             target = self._place(self._output, len(self.kernel.stores))
             with builder.if_then(self._is_short, likely=False):
                 for operand, (address, size) in places.items():

@@ -27,7 +27,7 @@ def slope(x: Plane, d: Offset) -> Plane:
     return toward(x, d, 1) - toward(x, d, -1)
 
 
-def bend(x: Plane, d: Offset, steps: int = 1) -> Plane:
+def second_difference(x: Plane, d: Offset, steps: int = 1) -> Plane:
     """The second difference D_d."""
     return around(x, d, steps) - 2 * x
 
@@ -40,7 +40,7 @@ def neighbours(x: Plane, spacing: int) -> Planes:
 def binomial(x: Plane, *axes: Offset) -> Plane:
     """Under [¼ ½ ¼] along each of them."""
     for d in axes:
-        x = x + bend(x, d) / 4
+        x = x + second_difference(x, d) / 4
     return x
 
 

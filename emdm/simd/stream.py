@@ -43,12 +43,12 @@ class Stream:
         inputs = [floats, labels] if isinstance(floats, Plane) else [*floats, labels]
         self._stages = stages = stages_of(outputs)  # which also keeps the parameters' arrays alive
         margins, oldest = _needs(stages, outputs)
-        self.reach = max(max(margins.get(plane, (0, 0))) for plane in inputs)
-        margins |= dict.fromkeys(inputs, (self.reach, self.reach))
+        self.halo = max(max(margins.get(plane, (0, 0))) for plane in inputs)
+        margins |= dict.fromkeys(inputs, (self.halo, self.halo))
 
         # The row of the block that holds row 0 of each plane. The spare rows on top take the windows' run-up.
         legs = _legs(stages, stops)
-        origins, self._rows = {}, self.reach + 1
+        origins, self._rows = {}, self.halo + 1
         for plane, room in _windows(legs, [*inputs, *outputs]):
             lead = margins[plane][0]
             origins[plane] = self._rows - oldest.get(plane, lead)
@@ -65,7 +65,7 @@ class Stream:
         self._plan(legs, margins)
 
     def run(self, floats: NDArray[np.float32], labels: NDArray[np.uint8], out: NDArray[np.float32]) -> None:
-        """Fill `out` (planes, rows, columns), except within `reach` of its edge. A tile is at most STRIDE wide."""
+        """Fill `out` (planes, rows, columns), except within `halo` of its edge. A tile is at most STRIDE wide."""
         self._run(floats, labels, out, timed=False)
 
     def profile(self, floats: NDArray[np.float32], labels: NDArray[np.uint8], out: NDArray[np.float32]) -> Counter[str]:
@@ -80,19 +80,19 @@ class Stream:
 
         They are for a tile of no size, and count addresses from the start of a table. `_run` adds the real ones.
         """
-        reach, calls, offset = self.reach, {}, 0
+        halo, calls, offset = self.halo, {}, 0
 
         def call(loop: Native, operands: int, margin: Margin, band: int, lanes: int) -> Call:
             nonlocal offset
             (rows, columns), offset = margin, offset + 8 * operands
-            limits = reach - rows, rows - reach, (reach - columns) // lanes * lanes, columns - reach
+            limits = halo - rows, rows - halo, (halo - columns) // lanes * lanes, columns - halo
             return Call(loop.address, offset - 8 * operands, rows, rows + band, *limits)
 
         for stage in self._stages:
             loop, margin = compiled(stage.kernel, STRIDE), margins[stage.outputs[0]]
             calls[stage] = call(loop, len(stage.operands), margin, BAND, stage.kernel.lanes)
         types = ["ff"] * (len(self._inputs) - 1) + ["Bf"]
-        before = [call(compiled_for_arrays(_COPY, pair), 4, (reach, reach), STRETCH, 1) for pair in types]
+        before = [call(compiled_for_arrays(_COPY, pair), 4, (halo, halo), STRETCH, 1) for pair in types]
         after = [call(compiled_for_arrays(_COPY, "ff"), 4, (0, 0), STRETCH, 1) for _ in self._outputs]
         turns = [(stage, step) for leg in legs for step in range(0, STRETCH, BAND) for stage in leg]
         self._turns = [stage for stage, _ in turns]
@@ -117,7 +117,7 @@ class Stream:
         calls[:, OPERANDS] += operands.ctypes.data
         calls[:, STOP] += height
         calls[:, RIGHT] += width
-        make_calls(calls, range(-self.reach, height - self.reach, STRETCH), timed)
+        make_calls(calls, range(-self.halo, height - self.halo, STRETCH), timed)
         return calls
 
 

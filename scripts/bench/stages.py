@@ -40,7 +40,7 @@ def stages() -> None:
     columns = [_nanoseconds(solver, stage_of) for solver in solvers]
     rows = [[stage, *(f"{column[stage]:.1f}" for column in columns)] for stage in (*ORDER, "network")]
     rows.append(["all", *(f"{column.total():.0f}" for column in columns)])
-    rows.append(["reach, in pixels", *(solver.reach for solver in solvers)])
+    rows.append(["halo, in pixels", *(solver.halo for solver in solvers)])
     rows.append(["speed with two threads, against one", *map(_scaling, MODELS)])
     table("Nanoseconds per pixel on one core, with the tiles' overlap", ["stage", *MODELS], rows)
 
@@ -48,7 +48,7 @@ def stages() -> None:
 def _nanoseconds(solver: Solver, stage_of: dict[str, str]) -> Counter[str]:
     samples = np.ascontiguousarray(photo_mosaic(*solver.tile_shape))
     tile = samples, np.ascontiguousarray(BAYER.channels(samples.shape)), np.empty((3, *samples.shape), np.float32)
-    forests, per_pixel = getattr(solver, "forests", solver), 1e9 / np.prod(np.array(samples.shape) - 2 * solver.reach)
+    forests, per_pixel = getattr(solver, "forests", solver), 1e9 / np.prod(np.array(samples.shape) - 2 * solver.halo)
     nanoseconds = per_pixel * _least_seconds(lambda: forests.solve(*tile), 9)
     ticks = sum((forests.stream.profile(*tile) for _ in range(5)), Counter())
     shares: Counter[str] = Counter()

@@ -126,7 +126,7 @@ def test_the_cuts_between_tiles_leave_no_trace(photo, pattern, options, monkeypa
 
     def with_small_tiles(*arguments):
         solver = choose_solver(*arguments)
-        solver.tile_shape = (2 * solver.reach + 130,) * 2
+        solver.tile_shape = (2 * solver.halo + 130,) * 2
         return solver
 
     monkeypatch.setattr("emdm.demosaicing.solvers.choose_solver", with_small_tiles)

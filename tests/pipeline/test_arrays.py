@@ -17,7 +17,7 @@ class Spy(Bilinear):
     """Keeps what it was given."""
 
     def __init__(self):
-        self.reach = 1
+        self.halo = 1
 
     def choose(self, model, pattern, noise):
         self.noise = noise

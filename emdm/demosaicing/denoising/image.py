@@ -33,18 +33,18 @@ class Denoise(Operation):
     def __init__(self, noise: Noise, model: str, has_weights: bool) -> None:
         self._denoiser = Denoiser(able_to_denoise(models.load(model), None), noise, None)
         self._weights, self.takes = np.array(noise.weights), (Kind.CAMERA_RGB, Kind.MAP)[: 1 + has_weights]
-        self.largest = ROWS + 2 * self._denoiser.reach, STRIDE
+        self.largest = ROWS + 2 * self._denoiser.halo, STRIDE
 
     def demands(self, window: Window) -> Sequence[Window]:
-        return [window.grown(self._denoiser.reach)] * len(self.takes)
+        return [window.grown(self._denoiser.halo)] * len(self.takes)
 
     def compute(self, tiles: Sequence[Tile], window: Window) -> Tile:
-        whole = window.grown(self._denoiser.reach)
+        whole = window.grown(self._denoiser.halo)
         given, rgb = empty((6, *whole.shape)), empty((3, *whole.shape))
         given[:3] = tiles[0].mirrored(whole).planes
         given[3:] = tiles[1].mirrored(whole).planes if tiles[1:] else self._weights[:, None, None]
         self._denoiser.run(given, np.broadcast_to(np.zeros(whole.shape[1], np.uint8), whole.shape), rgb, whole.corner)
-        return Tile(window, rgb[inside(self._denoiser.reach)])
+        return Tile(window, rgb[inside(self._denoiser.halo)])
 
 
 class Gray(Step):

@@ -55,18 +55,18 @@ class Denoiser:
         self._stands_in = bool(family and model.network and noise.strength < 1)
         network = model.noise_network if family else model.rgb_network
         self._last = _Last(network, family, self.numbers, is_biased) if network else None
-        self.reach = self.stream.reach + (self._last.reach if self._last else 0)
+        self.halo = self.stream.halo + (self._last.halo if self._last else 0)
 
     def run(self, tile: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int]) -> None:
-        """Fill `rgb`, except within `reach` of its edge.
+        """Fill `rgb`, except within `halo` of its edge.
 
         The tile may be overwritten. It is a plain result and its samples, or else three means and their weights.
         """
         self.stream.run(tile, channels, rgb)
         if self._last:
-            data, inner = tile[3:] if len(tile) == 4 else tile, inside(self.stream.reach)
-            self._last.run(data[inner], channels[inner], rgb[inner], _moved(corner, self.stream.reach))
-        inner = inside(self.reach)
+            data, inner = tile[3:] if len(tile) == 4 else tile, inside(self.stream.halo)
+            self._last.run(data[inner], channels[inner], rgb[inner], _moved(corner, self.stream.halo))
+        inner = inside(self.halo)
         rgb, plain, channels = rgb[inner], tile[:3][inner], channels[inner]
         for channel in range(3 * self._stands_in):
             plain[channel] += np.float32(NETWORK_SHARE) * (channels != channel) * (rgb[channel] - plain[channel])
@@ -94,10 +94,10 @@ class _Last:
         given, channel = [Buffer() for _ in range(4 if to_samples else 6)], Buffer()
         rgb, target = given[:3], Mosaic(given[3], channel) if to_samples else given[3:]
         self._restoring = Stream(given, channel, bounded(restore(target, rgb, noise), rgb, noise))
-        self.reach = self._round.reach + self._restoring.reach
+        self.halo = self._round.halo + self._restoring.halo
 
     def run(self, data: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int]) -> None:
-        target, inner = data if self._to_samples else rgb, inside(self._round.reach)
+        target, inner = data if self._to_samples else rgb, inside(self._round.halo)
         planes = np.concatenate([rgb, target], out=empty((3 + len(target), *channels.shape)))
         self._round.refine(data, channels, planes[:3], corner)
         self._restoring.run(planes[inner], channels[inner], rgb[inner])
@@ -108,13 +108,13 @@ class DenoisingSolver:
 
     def __init__(self, plain: Solver, model: ForestModel, noise: Noise) -> None:
         self._plain, self.denoiser = plain, Denoiser(able_to_denoise(model, model.family), noise, model.family)
-        self.reach = plain.reach + self.denoiser.reach
-        self.tile_shape = ROWS + 2 * self.reach, STRIDE
+        self.halo = plain.halo + self.denoiser.halo
+        self.tile_shape = ROWS + 2 * self.halo, STRIDE
 
     def solve(
         self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)
     ) -> None:
-        tile, edge = empty((4, *samples.shape)), self._plain.reach
+        tile, edge = empty((4, *samples.shape)), self._plain.halo
         tile[3] = samples
         self._plain.solve(samples, channels, tile[:3], corner)
         self.denoiser.run(tile[inside(edge)], channels[inside(edge)], rgb[inside(edge)], _moved(corner, edge))

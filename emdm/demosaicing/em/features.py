@@ -22,10 +22,10 @@ from emdm.simd.stencils import (
     EPSILON,
     Offset,
     Planes,
-    bend,
     box,
     boxes,
     ratio,
+    second_difference,
     slope,
     squash,
     toward,
@@ -134,7 +134,7 @@ def pointwise_texture(now: Estimate) -> Texture:
     lx, ly = (slope(now.l, d) for d in AXES)
     return Texture(
         [total(abs(slope(c, d)) for c in now.chroma) for d in DIRECTIONS],
-        [abs(bend(now.l, d)) for d in DIRECTIONS],
+        [abs(second_difference(now.l, d)) for d in DIRECTIONS],
         [lx * lx, ly * ly, lx * ly],
         [slope(c, ACROSS) * lx + slope(c, DOWN) * ly for c in now.chroma],
     )
@@ -144,7 +144,7 @@ def pointwise_texture(now: Estimate) -> Texture:
 def activity(mosaic: Mosaic, l: Plane, texture: Texture) -> tuple[Activity, Plane]:
     """Also the filter's chequerboard in the brightness, which is how an error of colour shows."""
     sums = Activity(*(total(planes[:2]) for planes in texture[:3]))
-    return sums, green_sign(mosaic) * total(bend(l, d) for d in AXES)
+    return sums, green_sign(mosaic) * total(second_difference(l, d) for d in AXES)
 
 
 @kernel
@@ -234,7 +234,7 @@ def by_channel(red: Plane, blue: Plane) -> Planes:
 @kernel
 def pixel_features(pose: Orientation, mosaic: Mosaic, now: Estimate, near: Activity, checks: Plane) -> Planes:
     """Where the pixel itself stands: on a peak, beside a step, or on the chequerboard."""
-    across, down = (bend(now.l, d) for d in AXES)
+    across, down = (second_difference(now.l, d) for d in AXES)
     return as_bytes(
         squash(across + down, near.curvature),
         squash(green_sign(mosaic) * checks, 0.3 * near.curvature),

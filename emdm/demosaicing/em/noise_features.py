@@ -18,12 +18,12 @@ from emdm.simd.stencils import (
     DOWN,
     EPSILON,
     Planes,
-    bend,
     box,
     boxes,
     length,
     lerp,
     ratio,
+    second_difference,
     slope,
     squash,
     toward,
@@ -62,7 +62,7 @@ class NoiseObserver:
 def pointwise_texture(now: Estimate, blurred: Estimate) -> tuple[Texture, Planes]:
     lx, ly = (slope(blurred.l, d) for d in AXES)
     texture = Texture(
-        [abs(bend(now.l, d)) for d in DIRECTIONS],
+        [abs(second_difference(now.l, d)) for d in DIRECTIONS],
         [lx * lx, ly * ly, lx * ly],
         [total(abs(slope(c, d)) for c in blurred.chroma) for d in AXES],
         [total(abs(c - mean) for c, mean in zip(now.chroma, blurred.chroma, strict=True))],
@@ -136,7 +136,7 @@ def pixel_features(
 def coarse_features(spread: Plane, coarse: Plane, band: Plane, band_nearby: Plane) -> Planes:
     """What still shows in heavy noise: the shape of the brightness's means over 9×9 pixels, and what those leave."""
     steepness = length([toward(coarse, d, 3) - toward(coarse, d, -3) for d in AXES])
-    curvature = total(abs(bend(coarse, d, 3)) for d in AXES)
+    curvature = total(abs(second_difference(coarse, d, 3)) for d in AXES)
     return as_bytes(*(against(x, spread / 2) for x in (steepness, curvature, band, band_nearby)))
 
 

@@ -20,8 +20,8 @@ class ForestSolver:
         samples, channel = Buffer(), Buffer()
         outcomes = demosaic(samples, channel, model.family, working_copy(model).rounds)
         self.stream = Stream(samples, channel, outcomes[-1].rgb, stops={outcome.v[0] for outcome in outcomes})
-        self.reach = self.stream.reach
-        self.tile_shape = max(FEWEST_ROWS, ROWS_PER_REACH * self.reach), STRIDE
+        self.halo = self.stream.halo
+        self.tile_shape = max(FEWEST_ROWS, ROWS_PER_REACH * self.halo), STRIDE
 
     def solve(
         self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)
@@ -35,10 +35,10 @@ def beliefs(model: ForestModel, samples: Floats, channels: NDArray[np.uint8]) ->
     last = demosaic(*inputs, model.family, model.rounds)[-1]
     estimate = Estimate.of(last.v)
     stream = Stream(*inputs, [estimate.l, *estimate.u, kernel(Links.strength)(last.prior.links)])
-    reach, inner = stream.reach, STRIDE - 2 * stream.reach
-    samples, channels = (np.ascontiguousarray(np.pad(x, reach, "reflect")) for x in (samples, channels))
+    halo, inner = stream.halo, STRIDE - 2 * stream.halo
+    samples, channels = (np.ascontiguousarray(np.pad(x, halo, "reflect")) for x in (samples, channels))
     planes = np.empty((5, *samples.shape), np.float32)
-    for left in range(0, samples.shape[1] - 2 * reach, inner):
+    for left in range(0, samples.shape[1] - 2 * halo, inner):
         strip = slice(left, left + STRIDE)
         stream.run(samples[:, strip], channels[:, strip], planes[:, :, strip])
-    return planes[:, reach:-reach, reach:-reach]
+    return planes[:, halo:-halo, halo:-halo]

@@ -7,7 +7,7 @@ from emdm.demosaicing.em.curve import FLOOR
 from emdm.demosaicing.em.mosaic import Mosaic
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, maximum, total, where
-from emdm.simd.stencils import ACROSS, AXES, DOWN, EPSILON, Planes, around, bend, boxes, slope, toward
+from emdm.simd.stencils import ACROSS, AXES, DOWN, EPSILON, Planes, around, boxes, second_difference, slope, toward
 
 
 class Start(NamedTuple):
@@ -34,7 +34,7 @@ def bayer_start(mosaic: Mosaic) -> Start:
 def green_differences(mosaic: Mosaic) -> Planes:
     """G − X at every site, once per axis, where X is the other colour on that line."""
     sign = where(mosaic.measures(GREEN), 1, -1)
-    return [sign * (bend(mosaic.y, d, 2) / 4 - bend(mosaic.y, d) / 2) for d in AXES]
+    return [sign * (second_difference(mosaic.y, d, 2) / 4 - second_difference(mosaic.y, d) / 2) for d in AXES]
 
 
 @kernel

@@ -8,7 +8,7 @@ from emdm.demosaicing.em.mosaic import Data, Mosaic
 from emdm.demosaicing.em.prior import Prior, Weights
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, clip, exp2, maximum, total, where
-from emdm.simd.stencils import DIRECTIONS, Planes, bend, length, lerp
+from emdm.simd.stencils import DIRECTIONS, Planes, length, lerp, second_difference
 
 
 class Sweep(NamedTuple):
@@ -35,7 +35,9 @@ def run_sweeps(data: Data, now: Estimate, prior: Prior, sweeps: list[Sweep]) -> 
 def update_brightness(data: Data, l: Plane, last_l: Plane, u: Planes, prior: Prior, sweep: Sweep) -> Plane:
     """E-step: move each pixel's brightness toward its posterior mean, given the colours."""
     weights, (gradient, diagonal) = prior.weights, data.derivatives(exp2(sweep.log_w), l, u)
-    gradient += total(bend(q * bend(l, d), d) for q, d in zip(weights.q, DIRECTIONS, strict=True))
+    gradient += total(
+        second_difference(q * second_difference(l, d), d) for q, d in zip(weights.q, DIRECTIONS, strict=True)
+    )
     diagonal += prior.stiffness
     if weights.rho is not None:
         gradient += weights.rho * (l - prior.links.pull(l) * prior.per_strength)

@@ -26,7 +26,7 @@ class Layers:
         self._fine = list(zip(map(Filters.of, network.conv), network.bias, network.mix, strict=True))
         coarse = map(Filters.of, network.coarse_conv), network.coarse_bias, network.coarse_mix
         self._down, self._coarse, self._up = network.down, list(zip(*coarse, strict=True)), network.up
-        self.reach = len(self._fine) + 2 + (2 * len(self._coarse) + 1 if self._coarse else 0)  # in cells
+        self.halo = len(self._fine) + 2 + (2 * len(self._coarse) + 1 if self._coarse else 0)  # in cells
 
     def predict(self, bands: Iterable[Floats]) -> Iterator[Floats]:
         """For each band of cells, from the top down. A layer holds two bands, however tall the picture is."""

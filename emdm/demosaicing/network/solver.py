@@ -28,10 +28,10 @@ class NetworkRound:
         """`noise` is from `noise_numbers`. `family` is None for a picture that has all its colours."""
         self._layers, self._is_bayer, self._noise = Layers(network), family == "bayer", noise
         self._say = np.float32(1 / max(noise[-1], 1) ** 2)  # it would undo the smoothing of a greater strength
-        self.reach = RIM + 2 * self._layers.reach + BLOCK - 1
+        self.halo = RIM + 2 * self._layers.halo + BLOCK - 1
 
     def refine(self, data: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int]) -> None:
-        """Improve `rgb` in place. Within `reach` of the edge, it is left as it is or comes out less well.
+        """Improve `rgb` in place. Within `halo` of the edge, it is left as it is or comes out less well.
 
         `data` is one plane of samples, or else three means and their three weights.
         """
@@ -69,12 +69,12 @@ class NetworkSolver:
 
     def __init__(self, model: ForestModel, network: Network) -> None:
         self.forests, self._last = ForestSolver(model), NetworkRound(network, model.family, noise_numbers(None))
-        self.reach = self.forests.reach + self._last.reach
-        self.tile_shape = ROWS + 2 * self.reach, STRIDE
+        self.halo = self.forests.halo + self._last.halo
+        self.tile_shape = ROWS + 2 * self.halo, STRIDE
 
     def solve(
         self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)
     ) -> None:
         self.forests.solve(samples, channels, rgb)
-        edge, inner = self.forests.reach, inside(self.forests.reach)
+        edge, inner = self.forests.halo, inside(self.forests.halo)
         self._last.refine(samples[None][inner], channels[inner], rgb[inner], (corner[0] + edge, corner[1] + edge))

@@ -30,7 +30,7 @@ class PaperSolver:
     noise: Noise | None = None
 
     # The priors link every site to every other, but what comes from further than this is too small to see.
-    reach: ClassVar[int] = 16
+    halo: ClassVar[int] = 16
     tile_shape: ClassVar[tuple[int, int]] = (416, 416)
 
     def solve(

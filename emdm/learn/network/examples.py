@@ -54,7 +54,7 @@ class Examples:
         light, scale = shadowy(light, random), 10 ** random.uniform(-3, -1) if random.random() < FAINT else 1
         found, edge = (
             (self._camera.mosaic if self.family else self._camera.means)(light, scale, random),
-            self._denoiser.reach,
+            self._denoiser.halo,
         )
         misjudged = 2 ** (random.uniform(-1, 2.5) if random.random() < MISJUDGED else random.normal(0, 0.1))
         gain, variance = misjudged * np.array([found.noise.gain, found.noise.variance])

@@ -36,8 +36,8 @@ def _color(green: Plane, samples: Samples, mass: Plane, difference: Plane) -> Pl
 def _moments(values: Planes, sums: Sequence[Gathered], known: Plane, mass: Plane) -> Planes:
     """For a regression of the colour's detail on green's, which leans toward a gain of 1 where they disagree."""
     own, difference = (detail(*pair, known, mass) for pair in zip(values, sums, strict=True))
-    green, lean = own - difference, 0.045 * difference**2 + 1e-16
-    return [own * green + lean, green**2 + lean]
+    green, ridge = own - difference, 0.045 * difference**2 + 1e-16
+    return [own * green + ridge, green**2 + ridge]
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The shifts that the blocks bear out, with no more terms than they can vouch for.
 
-Blocks that lie close together err alike, because they show the same things. So the doubt in a fit is not worked out
+Blocks that lie close together err alike, because they show the same things. So a fit's standard error is not worked out
 from their precisions, but by leaving out one region of the picture at a time.
 """
 
@@ -17,7 +17,7 @@ _EXPECTED = np.array([4, 2, 0.5, 1, 1, 0.3, 0.3, 0.2, 0.2])  # the prior's devia
 _PASSES = 8  # at most
 _REGIONS = 5  # down and across
 _FEWEST_BLOCKS, _FEWEST_REGIONS = 40, 6
-_SURE, _LIKELY = 3.5, 2  # a change must be so many times its doubt; less for r³, which nearly every lens has
+_SURE, _LIKELY = 3.5, 2  # a change must be so many standard errors; less for r³, which nearly every lens has
 _CLOSE = 0.025  # pixels, as a root mean square over the frame
 
 
@@ -83,10 +83,10 @@ def _simplest(matrices: NDArray, vectors: NDArray, size: NDArray) -> NDArray | N
     chosen = np.zeros(vectors.shape)
     for count in _MODELS:
         fits = _solved(matrices, vectors, count)
-        difference, doubt = squares(fits - chosen)
-        doubt = min(doubt, squares(fits)[1])  # a model that is too simple is itself unsteady
+        difference, variance = squares(fits - chosen)
+        variance = min(variance, squares(fits)[1])  # a model that is too simple is itself unsteady
         times = _LIKELY if count == 2 and chosen.any() else _SURE
-        if difference > max(times**2 * doubt, _CLOSE**2):
+        if difference > max(times**2 * variance, _CLOSE**2):
             chosen = fits
     # To find no change is a finding only if one would have shown.
     return chosen[0] if chosen.any() or squares(_solved(matrices, vectors, 1))[1] < _CLOSE**2 else None

@@ -15,7 +15,7 @@ from emdm.demosaicing.em.mosaic import Mosaic
 from emdm.optics.aberration.samples import Gathered, Samples, curvature, derivative, detail, gathered, misses
 from emdm.simd.kernel import kernel, parameters
 from emdm.simd.plane import Plane, copysign, maximum, minimum, sqrt, total, where
-from emdm.simd.stencils import ACROSS, AXES, DOWN, Planes, around, bend, boxes, slope, toward
+from emdm.simd.stencils import ACROSS, AXES, DOWN, Planes, around, boxes, second_difference, slope, toward
 
 _TOE = 0.045  # the curve is straight below the square of this, and goes on below black
 _VARIANCES = 2.228, 1.0  # their window: see `gathered`
@@ -79,7 +79,7 @@ def _first_green(mosaic: Mosaic) -> Plane:
 @kernel
 def _prior_pulls(green: Plane, taps: Planes, slope_weight: Plane) -> tuple[Planes, Planes]:
     """For each axis: how far green is below what its neighbours on that line predict, and how restless it is."""
-    pulls = [total(tap * bend(green, d, n) for n, tap in enumerate(taps, 1)) for d in AXES]
+    pulls = [total(tap * second_difference(green, d, n) for n, tap in enumerate(taps, 1)) for d in AXES]
     return pulls, [pull**2 + slope_weight * slope(green, d) ** 2 + 1e-9 for pull, d in zip(pulls, AXES, strict=True)]
 
 

@@ -35,7 +35,7 @@ class Realign(Step):
         self._furthest = ceil(np.abs(self._shifts).max())
 
     def needs(self, window: Window) -> Window:
-        return window.grown(_stream().reach + self._furthest)
+        return window.grown(_stream().halo + self._furthest)
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         result = Tile.empty(window, 1) if window & self._lit == window else tile.part(window).copy()
@@ -46,7 +46,7 @@ class Realign(Step):
         return result
 
     def _realigned(self, tile: Tile, window: Window) -> Tile:
-        inner, (down, across) = window.grown(_stream().reach), tile.window.folded(self._lit)
+        inner, (down, across) = window.grown(_stream().halo), tile.window.folded(self._lit)
         channels = np.ascontiguousarray(self._square[:, across % len(self._square)][down % len(self._square)])
         rows, columns = (
             (np.arange(part.start, part.stop) // self._cell).clip(0, count - 1)

@@ -14,7 +14,7 @@ from emdm.graph import Floats
 from emdm.simd.jit import jit
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, total
-from emdm.simd.stencils import ACROSS, AXES, DOWN, Offset, Planes, around, bend, slope, toward
+from emdm.simd.stencils import ACROSS, AXES, DOWN, Offset, Planes, around, second_difference, slope, toward
 
 _NEIGHBORS = 0.613, 0.248, 0.044  # the window for a mean of samples
 
@@ -42,7 +42,7 @@ def derivative(x: Plane, d: Offset) -> Plane:
 
 def curvature(x: Plane, d: Offset) -> Plane:
     """Half the second derivative."""
-    return 0.961 * bend(x, d) - 0.121 * bend(x, d, 2)
+    return 0.961 * second_difference(x, d) - 0.121 * second_difference(x, d, 2)
 
 
 @jit

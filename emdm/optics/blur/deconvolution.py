@@ -31,7 +31,7 @@ from emdm.optics.blur.detail import (
 from emdm.optics.blur.psf import PSF, offsets
 from emdm.simd.kernel import Buffer, kernel, number
 from emdm.simd.plane import Plane, clip, exp2, maximum, minimum, total
-from emdm.simd.stencils import ACROSS, AXES, DIRECTIONS, DOWN, Planes, bend, lerp, neighbours, toward
+from emdm.simd.stencils import ACROSS, AXES, DIRECTIONS, DOWN, Planes, lerp, neighbours, second_difference, toward
 from emdm.simd.stream import STRIDE, Stream
 
 STEPS, MOMENTUM = 3, 0.3
@@ -71,7 +71,7 @@ class Deconvolve(Step):
         self._crop, self._stream = crop, Stream(seen, r2, sharp)
 
     def needs(self, window: Window) -> Window:
-        return window.grown(self._stream.reach)
+        return window.grown(self._stream.halo)
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         whole = self.needs(window)
@@ -107,7 +107,7 @@ def blurred(x: Plane, taps: Planes) -> Plane:
 @kernel
 def _along(x: Plane, taps: Planes, d: tuple[int, int]) -> Plane:
     """Written on differences, so that a flat field stays exactly as it is."""
-    return x + total(tap * bend(x, d, n) for n, tap in enumerate(taps[1:], 1))
+    return x + total(tap * second_difference(x, d, n) for n, tap in enumerate(taps[1:], 1))
 
 
 @kernel
@@ -134,7 +134,7 @@ def _band_limited(seen: Plane, l: Plane, sigma: Plane, share: Plane) -> Plane:
     """Without the part of the change that lies near Nyquist, where that would only make a soft corner grainy."""
     change, (low, high) = l - seen, BAND_LIMITED
     for d in AXES:
-        change = change - bend(bend(change, d), d) / 16
+        change = change - second_difference(second_difference(change, d), d) / 16
     noisy = clip((MOST_SHARE - share) / (MOST_SHARE - TEXTURE_SHARE), 0, 1)
     return lerp(l, seen + change, noisy * clip((sigma - low) / (high - low), 0, 1))
 

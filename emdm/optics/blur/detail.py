@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from emdm.simd.kernel import kernel, number
 from emdm.simd.plane import Plane, clip, maximum, minimum, total
-from emdm.simd.stencils import AXES, Planes, bend, binomial, box, neighbours
+from emdm.simd.stencils import AXES, Planes, binomial, box, neighbours, second_difference
 
 WEIGHTS = 0.25, 0.5, 0.25  # of red, green and blue in brightness; with these, a Bayer filter's false colours cancel
 MOST_SHARE = 0.97  # the demosaicer errs a little too
@@ -64,7 +64,7 @@ def supported(sigma: Plane, brightness: Plane, floor: NoiseFloor) -> Plane:
 def _energies(rgb: Planes, brightness: Plane, soft: Plane, limits: Planes) -> tuple[Plane, Plane, Plane]:
     """Of fine detail and of coarser detail; and how near the pixel is to clipping."""
     fullness = maximum(*(x / limit for x, limit in zip(rgb, limits, strict=True)))
-    return (brightness - soft) ** 2, total(bend(soft, d, 2) for d in AXES) ** 2, fullness
+    return (brightness - soft) ** 2, total(second_difference(soft, d, 2) for d in AXES) ** 2, fullness
 
 
 @kernel

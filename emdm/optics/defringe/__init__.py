@@ -39,7 +39,7 @@ class Defringe(Step):
         self._metadata, self._strength = metadata, np.float32(strength)
 
     def needs(self, window: Window) -> Window:
-        return window.grown(max(stream.reach for stream in (self._screen, *self._remedies)))
+        return window.grown(max(stream.halo for stream in (self._screen, *self._remedies)))
 
     def apply(self, tile: Tile, window: Window) -> Tile:
         whole = self.needs(window)
@@ -55,7 +55,7 @@ class Defringe(Step):
         return seen.part(window)
 
     def _change(self, remedy: Stream, seen: Tile, gate: Tile, part: Window) -> Tile:
-        around = part.grown(remedy.reach)
+        around = part.grown(remedy.halo)
         given, change = Tile.empty(around, 4), Tile.empty(around, 3)
         np.concatenate([seen.part(around).planes, gate.part(around).planes], out=given.planes)
         mosaic = self._metadata.pattern is not None

@@ -7,7 +7,7 @@ local mean, over which the aliases cancel, and each pixel's own sample gives its
 
 from emdm.simd.kernel import kernel
 from emdm.simd.plane import Plane, clip, maximum, sqrt, total, where
-from emdm.simd.stencils import ACROSS, AXES, DOWN, Planes, bend, binomial, box, slope
+from emdm.simd.stencils import ACROSS, AXES, DOWN, Planes, binomial, box, second_difference, slope
 
 EDGES = 0.7  # of the squared gradient: more energy than a step, a line or a point has near Nyquist
 COLORS = 0.03  # of the variance of chroma, of which aliases alone would have less
@@ -36,7 +36,9 @@ def _mean(x: Plane) -> Plane:
 @kernel
 def _bands(green: Plane) -> tuple[Plane, Plane]:
     """The energy near Nyquist along either axis, and green without it."""
-    energy = total((bend(binomial(green, other), d) / 4) ** 2 for d, other in ((ACROSS, DOWN), (DOWN, ACROSS)))
+    energy = total(
+        (second_difference(binomial(green, other), d) / 4) ** 2 for d, other in ((ACROSS, DOWN), (DOWN, ACROSS))
+    )
     return energy, binomial(green, *AXES)
 
 

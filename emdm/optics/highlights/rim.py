@@ -55,7 +55,7 @@ def read_rims(samples: Image, levels: Levels) -> tuple[Field, float] | None:
     formula = NearClipping(clipping, lambda sites: _evidence(sites, surroundings(sites), clips))
     sums = np.zeros((formula.outputs, *((length - 1) // cell + 2 for length in shape)), np.float32)
     for patch in clipping.patches(samples.bounds, cell):
-        needed = patch.grown(formula.reach) & samples.bounds
+        needed = patch.grown(formula.halo) & samples.bounds
         add_to_cells(formula.over(Tile(needed, samples.read(needed)), patch), patch, cell, sums)
     (colors, weights), found = np.split(sums[:6] / cell**2, 2), Evidence(*sums[6:])
     if not found.clipped.any() or not found.intact.any():

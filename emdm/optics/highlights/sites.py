@@ -117,12 +117,12 @@ class NearClipping:
         outputs = formula(Sites(light, limit, channel, color, lost), *values)
         self._stream = Stream([*samples, *limit, *values], channel, outputs)
         self._period, self.outputs = len(clipping.sensor.square[0]), len(outputs)
-        self.reach = max(self._stream.reach, self._period - 1)
+        self.halo = max(self._stream.halo, self._period - 1)
 
     def over(self, tile: Tile, patch: Window) -> Floats:
-        """(outputs, rows, columns), from a tile that holds the patch and its reach."""
-        sensor, whole = self._clipping.sensor, patch.grown(self._stream.reach)
-        real = patch.grown(self.reach) & sensor.bounds
+        """(outputs, rows, columns), from a tile that holds the patch and its halo."""
+        sensor, whole = self._clipping.sensor, patch.grown(self._stream.halo)
+        real = patch.grown(self.halo) & sensor.bounds
         planes = [tile.part(real).planes, self._clipping.levels(real)]
         planes += [self._field.over(real)] if self._field else []
         inputs = np.concatenate(planes, out=empty((sum(map(len, planes)), *real.shape)))
@@ -142,7 +142,7 @@ class NearClipping:
 
 
 class Repair(Step):
-    """Replaces samples by a formula's result. It must keep those that have no saturated one within its reach."""
+    """Replaces samples by a formula's result. It must keep those that have no saturated one within its halo."""
 
     takes = (Kind.SAMPLES,)
 
@@ -150,10 +150,10 @@ class Repair(Step):
         self._clipping, self._formula = clipping, NearClipping(clipping, formula, field)
 
     def needs(self, window: Window) -> Window:
-        return window.grown(self._formula.reach)
+        return window.grown(self._formula.halo)
 
     def apply(self, tile: Tile, window: Window) -> Tile:
-        patches = list(self._clipping.patches(window, self._formula.reach))
+        patches = list(self._clipping.patches(window, self._formula.halo))
         for patch, planes in zip(patches, [self._formula.over(tile, patch) for patch in patches], strict=True):
             tile.part(patch).planes[:] = planes
         return tile.part(window)

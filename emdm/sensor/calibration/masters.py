@@ -165,7 +165,7 @@ def _normalize(planes: Floats, picture: Sensor, flat: Metadata) -> None:
     """
     crop, period = Window(*picture.capture.metadata.window), picture.square.shape[1]
     reaches = ((part.start + part.stop) // 2 for part in crop), (round(n * _CENTER / 2) + period for n in crop.shape)
-    center = Window(*(slice(middle - reach, middle + reach) for middle, reach in zip(*reaches, strict=True))) & crop
+    center = Window(*(slice(middle - halo, middle + halo) for middle, halo in zip(*reaches, strict=True))) & crop
 
     def mean(window: Window, sites: NDArray) -> float:
         (top, left), shown = window.corner, planes[:, *window]

@@ -18,7 +18,7 @@ def slope(x, d):
     return at(x, d) - at(x, d, -1)
 
 
-def bend(x, d, n=1):
+def second_difference(x, d, n=1):
     return at(x, d, n) + at(x, d, -n) - 2 * np.asarray(x)
 
 
@@ -60,7 +60,7 @@ def masks(channel):
 
 def bayer_start(y, channel):
     own = masks(channel)
-    differences = [(2 * own[1] - 1) * (bend(y, d, 2) / 4 - bend(y, d) / 2) for d in AXES]
+    differences = [(2 * own[1] - 1) * (second_difference(y, d, 2) / 4 - second_difference(y, d) / 2) for d in AXES]
     roughness = box([abs(slope(x, d)) for x, d in zip(differences, AXES, strict=True)])
     total = weights = 0
     for x, rough, d in zip(differences, box(roughness), AXES, strict=True):
@@ -124,7 +124,7 @@ def observe(y, channel, roughness, v, last_v, first=None):
     l, chroma, own = length(v), v[::2] - v[1], masks(channel)
     green, lx, ly = 2 * own[1] - 1, slope(l, H), slope(l, V)
     change = box([abs(slope(chroma, d)).sum(0) for d in DIRECTIONS])
-    curvature = box([abs(bend(l, d)) for d in DIRECTIONS])
+    curvature = box([abs(second_difference(l, d)) for d in DIRECTIONS])
     xx, yy, xy = tensor = box([lx * lx, ly * ly, lx * ly])
     products = box(slope(chroma, H) * lx + slope(chroma, V) * ly)
     level, pose = (
@@ -157,13 +157,13 @@ def observe(y, channel, roughness, v, last_v, first=None):
     out += [squash((by_channel(slopes[0]) * own).sum(0), 0.2), ratio(abs(slopes[0]).sum(0), 0.25)]
     out += [ratio(abs(chroma - box(chroma)).sum(0), 0.25 * turn)]
 
-    peak = bend(l, H) + bend(l, V)
+    peak = second_difference(l, H) + second_difference(l, V)
     out += [
         squash(peak, bent),
         squash(green * box(green * peak), 0.3 * bent),
         ratio(abs(y - 1), length(v - 1) / 3**0.5),
     ]
-    out += [axis * ratio(abs(bend(l, H)), abs(bend(l, V))), *sided(pose, steps_beside(l))]
+    out += [axis * ratio(abs(second_difference(l, H)), abs(second_difference(l, V))), *sided(pose, steps_beside(l))]
 
     moved = abs(v - last_v).sum(0)
     out += [ratio(moved, box(moved)), ratio(box(moved), 0.2 * turn), ratio(box(moved), 0.01 * level)]
@@ -192,7 +192,7 @@ def look_through_noise(noisy, channel, v):
     blurred, spread = box(v), noisy.spread
     l, calm_l, chroma, light = length(v), length(blurred), blurred[::2] - blurred[1], length(blurred - 1)
     lx, ly = slope(calm_l, H), slope(calm_l, V)
-    curvature, tensor = box([abs(bend(l, d)) for d in DIRECTIONS]), box([lx * lx, ly * ly, lx * ly])
+    curvature, tensor = box([abs(second_difference(l, d)) for d in DIRECTIONS]), box([lx * lx, ly * ly, lx * ly])
     change, bent = box([abs(slope(chroma, d)).sum(0) for d in AXES]), curvature.sum(0)
     axis, diagonal, _, color = pose = find_orientation(channel, tensor, curvature)
     tilt = box(slope(chroma, H) * lx + slope(chroma, V) * ly, 2), box(lx * lx + ly * ly, 2)
@@ -218,7 +218,10 @@ def look_through_noise(noisy, channel, v):
     out += [sign(peak) * residual / (abs(residual) + spread), saturation(blurred), *swap(color, chroma) / (light + EPS)]
     out += [*squash(swap(color, tilt[0] / (tilt[1] + EPS**2)), 0.25), *sided(pose, steps_beside(calm_l))]
     coarse = box(calm_l, 3)
-    shapes = np.hypot(*(at(coarse, d, 3) - at(coarse, d, -3) for d in AXES)), sum(abs(bend(coarse, d, 3)) for d in AXES)
+    shapes = (
+        np.hypot(*(at(coarse, d, 3) - at(coarse, d, -3) for d in AXES)),
+        sum(abs(second_difference(coarse, d, 3)) for d in AXES),
+    )
     out += [against(x, spread / 2) for x in (*shapes, abs(calm_l - coarse), box(abs(calm_l - coarse), 3))]
     return SimpleNamespace(features=as_bytes(out), pose=pose, tilts=[tilt])
 
@@ -279,7 +282,9 @@ def solve(round_, z, y, channel, v, pose, tilts, noisy=None):
     def quadratic(weights, x):
         """Half the gradient of Σ_d weight_d·(D_d x)², and the diagonal of that form."""
         pairs = list(zip(weights, DIRECTIONS, strict=False))
-        return sum(bend(w * bend(x, d), d) for w, d in pairs), sum(bend(w, d) + 6 * w for w, d in pairs)
+        return sum(second_difference(w * second_difference(x, d), d) for w, d in pairs), sum(
+            second_difference(w, d) + 6 * w for w, d in pairs
+        )
 
     def excess(x):
         """How far a Jacobi step on the colour prior would take x back."""

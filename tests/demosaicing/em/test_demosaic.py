@@ -128,7 +128,7 @@ def test_a_sample_changes_nothing_beyond_the_solver_s_reach(photo):
     changed = mosaic.copy()
     changed[150, 150] += 0.5
     rows, columns, _ = np.nonzero(demosaic(mosaic) != demosaic(changed))
-    assert 4 < np.abs(np.r_[rows, columns] - 150).max() <= choose_solver("default", Pattern("RGGB")).reach
+    assert 4 < np.abs(np.r_[rows, columns] - 150).max() <= choose_solver("default", Pattern("RGGB")).halo
 
 
 def test_the_model_explains_itself_with_weaker_links_across_a_color_edge():

@@ -118,7 +118,7 @@ def test_streaming_gives_what_whole_planes_give(shape, in_legs):
     first, *_, last = demosaic(*run.inputs, "bayer", run.model.rounds * 2)
     rgb, stops = last.rgb, [first.v[0], last.predictions[0]] if in_legs else []
     stream, out = Stream(*run.inputs, rgb, stops), np.full((3, *shape), np.nan, np.float32)
-    part, inner = np.s_[: shape[0], : shape[1]], np.s_[:, stream.reach : -stream.reach, stream.reach : -stream.reach]
+    part, inner = np.s_[: shape[0], : shape[1]], np.s_[:, stream.halo : -stream.halo, stream.halo : -stream.halo]
     stream.run(run.samples[part], run.channel.astype(np.uint8)[part], out)
     assert_array_equal(out[inner], run(rgb)[:, *part][inner])
     assert np.isnan(out).sum() == out.size - out[inner].size

@@ -28,7 +28,7 @@ def poor_light(scratch: Path, data: Path) -> None:
     for name, recorded, seen in (
         ("linear DNG", add_noise(sharp, NOISE, seed=0), sharp),
         ("linear DNG of a demosaiced mosaic", demosaic(add_noise(BAYER.sample(sharp), NOISE, seed=0)), sharp),
-        ("monochrome", add_noise(sharp[..., 1], NOISE, seed=0), sharp[..., [1, 1, 1]]),
+        ("monochrome", add_noise(sharp[..., 1], NOISE, seed=0), sharp[..., 1]),
     ):
         rows.append(row(name, write(file, recorded / 2, is_mosaic=False), seen, 1))
     table("CPSNR in dB, in poor light", ["", "plain", "`--denoise 1`", "with `best`"], rows)

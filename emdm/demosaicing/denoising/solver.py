@@ -24,7 +24,7 @@ from emdm.simd.stream import STRIDE, Stream
 # A plain network leaves less noise in unmeasured channels. This share of their way to the denoised result
 # stands in for it, where a strength below 1 mixes the two.
 NETWORK_SHARE = 0.2
-ROWS = 1200  # of a tile, without its overlap
+ROWS, NETWORK_ROWS = 1700, 1200  # of a tile, without its overlap. A network holds more planes
 
 
 def able_to_denoise(model: models.Model, family: str | None) -> ForestModel:
@@ -109,7 +109,7 @@ class DenoisingSolver:
     def __init__(self, plain: Solver, model: ForestModel, noise: Noise) -> None:
         self._plain, self.denoiser = plain, Denoiser(able_to_denoise(model, model.family), noise, model.family)
         self.halo = plain.halo + self.denoiser.halo
-        self.tile_shape = ROWS + 2 * self.halo, STRIDE
+        self.tile_shape = (NETWORK_ROWS if model.noise_network else ROWS) + 2 * self.halo, STRIDE
 
     def solve(
         self, samples: Floats, channels: NDArray[np.uint8], rgb: Floats, corner: tuple[int, int] = (0, 0)

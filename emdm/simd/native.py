@@ -97,7 +97,8 @@ def _machine() -> binding.TargetMachine:
     binding.initialize_native_asmprinter()
     target = binding.Target.from_triple(binding.get_process_triple())
     relocation = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(*_processor(), opt=3, reloc=relocation, jit=True)
+    level = 2 if is_arm() else 3  # at 3, ARM's back end fuses other multiplications and additions than x86's does
+    return target.create_target_machine(*_processor(), opt=level, reloc=relocation, jit=True)
 
 
 @cache

@@ -21,11 +21,16 @@ MODULES = {
     "estimate": "features",
     "orientation": "features",
     "features": "features",
-    "mosaic": "window means",
     "prior": "prior and links",
     "sweeps": "output",
 }
-KERNELS = {"walk_tree": "trees", "sum_leaves": "leaves", "update_brightness": "E-step", "update_color": "M-step"}
+KERNELS = {
+    "box": "window means",
+    "walk_tree": "trees",
+    "sum_leaves": "leaves",
+    "update_brightness": "E-step",
+    "update_color": "M-step",
+}
 ORDER = "curve", "start", "features", "window means", "trees", "leaves", "prior and links", "E-step", "M-step", "output"
 
 

@@ -112,6 +112,11 @@ def fill(
 
 
 @jit
+def _row(samples: Samples, row: int) -> tuple[NDArray, ...]:
+    return samples.light[row], samples.kind[row], samples.x[row], samples.y[row], samples.slope[row]
+
+
+@jit
 def subtract(picture: Floats, samples: Samples, kernel: Floats, at_limit: Floats, residuals: Floats) -> None:
     """residuals ← y − A·picture. `at_limit` is each channel's variance where it saturates.
 
@@ -120,13 +125,7 @@ def subtract(picture: Floats, samples: Samples, kernel: Floats, at_limit: Floats
     lines, one = np.zeros((3, picture.shape[2]), np.float32), np.ones(1, np.float32)
     first, stride, taps, unit = _address(lines), lines.strides[0], _address(kernel), _address(one)
     for row in range(len(samples.light)):
-        light, kinds, xs, ys, slopes = (
-            samples.light[row],
-            samples.kind[row],
-            samples.x[row],
-            samples.y[row],
-            samples.slope[row],
-        )
+        light, kinds, xs, ys, slopes = _row(samples, row)
         planes, plane_stride, measured = _address(picture), picture.strides[0], samples.measured[row]
         for n in range(len(ys)):
             if ys[n]:
@@ -150,13 +149,7 @@ def spread(samples: Samples, weights: Floats, kernel: Floats, total: Floats, alo
     lines = np.zeros((3, total.shape[2]), np.float32)
     first, stride, taps = _address(lines), lines.strides[0], _address(kernel)
     for row in range(len(samples.light)):
-        light, kinds, xs, ys, slopes = (
-            samples.light[row],
-            samples.kind[row],
-            samples.x[row],
-            samples.y[row],
-            samples.slope[row],
-        )
+        light, kinds, xs, ys, slopes = _row(samples, row)
         for n in samples.order:
             if kinds[n] < (_OUTSIDE if censored else _SATURATED):
                 weight = weights[_cell(ys[_vector(xs[n])]), _cell(xs[n])]

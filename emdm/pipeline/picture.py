@@ -91,7 +91,7 @@ def warm_up(settings: Settings) -> None:
         render.toning,
         settings.hot_pixels and sensor.defects,
         settings.denoise and sensor.noise,
-        settings.highlights == "rebuild" and optics.highlights.rebuild,
+        (settings.highlights == "rebuild" or settings.look != "none") and optics.highlights.rebuild,
         settings.aberration == "auto" and optics.aberration,
         settings.defringe and optics.defringe,
         settings.sharpen and optics.blur,
